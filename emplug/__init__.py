@@ -1,0 +1,95 @@
+"""Fast, pluggable 3D electromagnetic simulations for SimPEG.
+
+Names load on first use, so that listing methods imports neither SimPEG nor numba.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from emplug import options as options
+    from emplug import threads as threads
+    from emplug.errors import ConvergenceError as ConvergenceError
+    from emplug.errors import EmplugError as EmplugError
+    from emplug.errors import IncompatibleMethodsError as IncompatibleMethodsError
+    from emplug.errors import InputError as InputError
+    from emplug.errors import InsufficientMemoryError as InsufficientMemoryError
+    from emplug.errors import PluginWarning as PluginWarning
+    from emplug.fdem.simulation import FDEMSimulation as FDEMSimulation
+    from emplug.inner_products import InnerProduct as InnerProduct
+    from emplug.interfaces.discretization import Discretization as Discretization
+    from emplug.interfaces.discretization import Stations as Stations
+    from emplug.interfaces.discretization import System as System
+    from emplug.interfaces.linear_solver import Block as Block
+    from emplug.interfaces.linear_solver import Cost as Cost
+    from emplug.interfaces.linear_solver import Inverse as Inverse
+    from emplug.interfaces.linear_solver import LinearSolver as LinearSolver
+    from emplug.interfaces.linear_solver import Solution as Solution
+    from emplug.interfaces.linear_solver import Workload as Workload
+    from emplug.interfaces.primary_field import Background as Background
+    from emplug.interfaces.primary_field import PrimaryField as PrimaryField
+    from emplug.interfaces.reduced_basis import ReducedBasis as ReducedBasis
+    from emplug.interfaces.reduced_basis import Reduction as Reduction
+    from emplug.interfaces.time_stepper import TimeStepper as TimeStepper
+    from emplug.interfaces.time_stepper import Transient as Transient
+    from emplug.interfaces.upscaler import Upscaler as Upscaler
+    from emplug.jacobians import chain as chain
+    from emplug.jacobians import linear_map as linear_map
+    from emplug.jacobians import total as total
+    from emplug.materials import Materials as Materials
+    from emplug.materials import Property as Property
+    from emplug.memory import free_memory as free_memory
+    from emplug.method import Method as Method
+    from emplug.pencil import EdgePencil as EdgePencil
+    from emplug.pencil import MatrixPencil as MatrixPencil
+    from emplug.pencil import Pencil as Pencil
+    from emplug.registry import available as available
+    from emplug.registry import create as create
+    from emplug.registry import hookimpl as hookimpl
+    from emplug.registry import register as register
+    from emplug.registry import unregister as unregister
+    from emplug.report import Report as Report
+    from emplug.residuals import accepted_residual as accepted_residual
+    from emplug.source_terms import SourceTerms as SourceTerms
+    from emplug.watch import Watch as Watch
+
+_MODULES = ("options", "threads")
+_NAMES = {
+    "errors": "ConvergenceError EmplugError IncompatibleMethodsError InputError InsufficientMemoryError PluginWarning",
+    "fdem.simulation": "FDEMSimulation",
+    "inner_products": "InnerProduct",
+    "interfaces.discretization": "Discretization Stations System",
+    "interfaces.linear_solver": "Block Cost Inverse LinearSolver Solution Workload",
+    "interfaces.primary_field": "Background PrimaryField",
+    "interfaces.reduced_basis": "ReducedBasis Reduction",
+    "interfaces.time_stepper": "TimeStepper Transient",
+    "interfaces.upscaler": "Upscaler",
+    "jacobians": "chain linear_map total",
+    "materials": "Materials Property",
+    "memory": "free_memory",
+    "method": "Method",
+    "pencil": "EdgePencil MatrixPencil Pencil",
+    "registry": "available create hookimpl register unregister",
+    "report": "Report",
+    "residuals": "accepted_residual",
+    "source_terms": "SourceTerms",
+    "watch": "Watch",
+}
+_HOME = {name: module for module, names in _NAMES.items() for name in names.split()}
+__all__ = sorted([*_MODULES, *_HOME])
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in _MODULES:
+            return importlib.import_module(f"emplug.{name}")
+        if name not in _HOME:
+            raise AttributeError(f"module 'emplug' has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(f"emplug.{_HOME[name]}"), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

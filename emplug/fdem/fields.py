@@ -1,0 +1,53 @@
+"""SimPEG's fields object, without its up-front cost."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from simpeg.electromagnetics.frequency_domain.fields import Fields3DElectricField
+
+from emplug.fdem.problem import Problem
+from emplug.inner_products import InnerProduct
+
+
+class ElectricFields(Fields3DElectricField):
+    """Builds each operator when a field first needs it, from the model that the fields were solved for.
+
+    SimPEG's class builds them all at once, which on millions of edges takes more memory than the solve.
+    """
+
+    def __init__(self, simulation: Any, problem: Problem | None = None, solution: np.ndarray | None = None) -> None:
+        super().__init__(simulation)
+        self.problem = problem or simulation._problem_of(None)
+        if solution is not None:
+            self._fields["eSolution"] = solution
+
+    def startup(self) -> None:
+        self._nC = self.mesh.n_cells
+        self._MeSigmaDeriv, self._MfMuiDeriv = self.simulation.MeSigmaDeriv, self.simulation.MfMuiDeriv
+
+    @property
+    def _edgeCurl(self) -> sp.csr_matrix:
+        return self.mesh.edge_curl
+
+    @functools.cached_property
+    def _MeSigma(self) -> sp.csr_matrix:
+        return sp.csr_matrix(InnerProduct(self.mesh, "edges", self.problem.materials.conductivity).matrix)
+
+    @functools.cached_property
+    def _MfMui(self) -> sp.csr_matrix:
+        return sp.csr_matrix(InnerProduct(self.mesh, "faces", self.problem.materials.inverse_permeability).matrix)
+
+    @functools.cached_property
+    def _MeI(self) -> sp.csr_matrix:
+        return sp.diags(1 / InnerProduct(self.mesh, "edges").diagonal, format="csr")
+
+    @functools.cached_property
+    def _MfI(self) -> sp.csr_matrix:
+        return sp.diags(1 / InnerProduct(self.mesh, "faces").diagonal, format="csr")
+
+    def _bSecondary(self, solution: np.ndarray, source_list: list) -> np.ndarray:
+        # SimPEG 0.25 scales only the first column when it is given several sources.
+        one_source = super()._bSecondary
+        return np.hstack([one_source(solution[:, [n]], [source]) for n, source in enumerate(source_list)])

@@ -1,0 +1,173 @@
+"""The drop-in for SimPEG's `Simulation3DElectricField`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from discretize.base import BaseMesh
+from simpeg.electromagnetics.frequency_domain import Simulation3DElectricField
+
+from emplug.errors import InputError, InsufficientMemoryError
+from emplug.fdem.fields import ElectricFields
+from emplug.fdem.problem import Problem, by_shift, data_slices
+from emplug.fdem.sensitivity import Sensitivity
+from emplug.fdem.survey_checks import check_survey
+from emplug.interfaces import Discretization, LinearSolver
+from emplug.memory import free_memory
+from emplug.fdem.state import PluggableSimulation
+from emplug.solving import Solves
+from emplug.source_terms import SourceTerms
+
+
+class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
+    """Frequency-domain electromagnetics: curl (1/mu) curl e + iw sigma e = -iw j, with natural boundaries.
+
+    Parameters
+    ----------
+    mesh : discretize.TensorMesh or discretize.TreeMesh
+    survey : simpeg.electromagnetics.frequency_domain.Survey, optional
+    discretization : str or Discretization
+    linear_solver : str or LinearSolver
+    memory_budget : float or str, optional
+        Bytes, or a size such as ``"4 GiB"``, for the factorisations, preconditioners and fields that
+        are kept between solves. The default is half of the memory that is free at the first solve.
+    progress : bool
+        Show a progress bar for each solve.
+    **kwargs
+        SimPEG's arguments: `sigma`, `rho`, `mu`, `mui` and their maps, `forward_only`, `storeJ` and so
+        on. SimPEG's `solver` serves only the inversion's regularisation.
+
+    Attributes
+    ----------
+    report : Report
+        What the last call that had to solve did.
+    """
+
+    fieldsPair = ElectricFields
+
+    def __init__(
+        self,
+        mesh: BaseMesh,
+        survey: Any = None,
+        *,
+        discretization: str | Discretization = "mfv",
+        linear_solver: str | LinearSolver = "auto",
+        memory_budget: float | str | None = None,
+        progress: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(mesh, survey, discretization, linear_solver, memory_budget, progress, **kwargs)
+        if survey is not None:
+            check_survey(mesh, survey)
+
+    def fields(self, m: Any = None) -> ElectricFields:
+        """The fields of every source, for the model `m` or for the current one."""
+        problem, solves = self._begin(m)
+        solution = self._store.fields((self.mesh.n_edges, self.survey.nSrc))
+        columns = {source: column for column, source in enumerate(self.survey.source_list)}
+        for terms, unknowns in self._solve_sources(problem, solves):
+            solution[:, [columns[terms.source]]] = problem.system.electric_field(unknowns[:, None])
+        self._guesses = {} if self.forward_only else {s.uid: solution[:, n] for s, n in columns.items()}
+        return ElectricFields(self, problem, solution)
+
+    def dpred(self, m: Any = None, f: Any = None) -> np.ndarray:
+        """The survey's data, from the fields `f` if they are given."""
+        if f is None and not self.forward_only and self._store.fits((self.mesh.n_edges, self.survey.nSrc)):
+            f = self.fields(m)
+        if f is None:
+            problem, solves = self._begin(m)
+            solutions = self._solve_sources(problem, solves)
+        else:
+            check_survey(self.mesh, self.survey)
+            problem = f.problem if isinstance(f, ElectricFields) else self._problem_of(m)
+            stored = ((SourceTerms(self, source), f[source, "eSolution"]) for source in self.survey.source_list)
+            solutions = ((terms, problem.system.unknowns(field)[:, 0]) for terms, field in stored)
+        data, slices = np.empty(self.survey.nD), data_slices(self.survey)
+        for terms, unknowns in solutions:
+            data[slices[terms.source]] = problem.data(terms, unknowns)
+        return data
+
+    def Jvec(self, m: Any, v: Any, f: Any = None) -> np.ndarray:
+        """J v: the change of the data along the change `v` of the model."""
+        v = _vector(v, self._parameters(m), "Jvec", "model parameter")
+        return self.getJ(m, f) @ v if self.storeJ else self._sensitivity(m, f).times(v)
+
+    def Jtvec(self, m: Any, v: Any, f: Any = None) -> np.ndarray:
+        """J' v: the gradient of ``v @ data`` with respect to the model."""
+        v = _vector(v, self.survey.nD, "Jtvec", "datum")
+        return v @ self.getJ(m, f) if self.storeJ else self._sensitivity(m, f).transpose_times(v)
+
+    def getJ(self, m: Any, f: Any = None) -> np.ndarray:
+        """The dense Jacobian, shaped (data, parameters). It is kept for reuse if `storeJ` is set."""
+        shape, key = (self.survey.nD, self._parameters(m)), self._survey_key(m)
+        if self._jacobian is not None and self._jacobian[0] == key:
+            return self._jacobian[1]
+        self._jacobian = None
+        if 8 * shape[0] * shape[1] > free_memory():
+            raise InsufficientMemoryError(
+                f"J is {shape[0]} by {shape[1]} and takes {8 * shape[0] * shape[1] / 2**30:.1f} GiB, more than is "
+                "free. Use Jvec, Jtvec and getJtJdiag with storeJ=False: they never form it."
+            )
+        jacobian = np.zeros(shape)
+        for datum, row in self._sensitivity(m, f).rows():
+            jacobian[datum] = row
+        if self.storeJ:
+            self._jacobian = key, jacobian
+        return jacobian
+
+    def getJtJdiag(self, m: Any, W: Any = None, f: Any = None) -> np.ndarray:
+        """The diagonal of J' W' W J for diagonal data weights `W`, summed row by row without forming J."""
+        given = np.ones(self.survey.nD) if W is None else W.diagonal() if sp.issparse(W) or np.ndim(W) == 2 else W
+        weights = _vector(given, self.survey.nD, "getJtJdiag", "datum")
+        key = self._survey_key(m), weights.tobytes()
+        if self._diagonal is None or self._diagonal[0] != key:
+            diagonal = np.zeros(self._parameters(m))
+            for datum, row in enumerate(self.getJ(m, f)) if self.storeJ else self._sensitivity(m, f).rows():
+                diagonal += (weights[datum] * row) ** 2
+            self._diagonal = key, diagonal
+        return self._diagonal[1].copy()
+
+    def _begin(self, m: Any) -> tuple[Problem, Solves]:
+        check_survey(self.mesh, self.survey)
+        problem = self._problem_of(m)
+        return problem, self._solves(problem, keep=not self.forward_only)
+
+    def _solve_sources(self, problem: Problem, solves: Solves) -> Iterator[tuple[SourceTerms, np.ndarray]]:
+        """Each source with its solution. Sources at one frequency go as blocks, each from its last solution."""
+        system, groups = problem.system, by_shift(self.survey.source_list)
+        for shift, sources in groups.items():
+            with solves.at(shift, "fields", len(sources), len(groups)) as solve:
+                for block in solves.blocks(sources):
+                    with solves.report.stage("sources and receivers"):
+                        rhs, watches = np.empty((system.pencil.size, len(block)), complex, order="F"), []
+                        for column, source in enumerate(block):
+                            terms = SourceTerms(self, source)
+                            rhs[:, column] = system.right_hand_side(terms)
+                            watches.append(problem.watch(terms))
+                        del terms
+                    last = [self._guesses.get(source.uid) for source in block]
+                    guess = None if any(e is None for e in last) else system.unknowns(np.array(last).T)
+                    for source, unknowns in zip(block, solve(rhs, watches, guess).T, strict=True):
+                        yield SourceTerms(self, source), unknowns
+
+    def _sensitivity(self, m: Any, f: Any) -> Sensitivity:
+        self._parameters(m)
+        if f is None:
+            f = self.fields(m)
+        problem, solves = self._begin(m)
+        return Sensitivity(self, problem, f, solves)
+
+    def _survey_key(self, m: Any) -> tuple:
+        problem = self._problem_of(m)
+        return tuple((source.uid, source.frequency, problem.layout(source)) for source in self.survey.source_list)
+
+
+def _vector(given: Any, size: int, caller: str, noun: str) -> np.ndarray:
+    vector = np.ravel(given, order="F")
+    if vector.size != size or np.iscomplexobj(vector) or not np.isfinite(vector).all():
+        raise InputError(
+            f"{caller} takes one real, finite value for each {noun}, {size} in all. "
+            f"It was given {vector.size} of type {vector.dtype}, {np.count_nonzero(~np.isfinite(vector))} not finite."
+        )
+    return vector.astype(float, copy=False)

@@ -1,0 +1,92 @@
+"""The interface of methods that turn a mesh and its materials into a linear system."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+from emplug.method import Method
+
+if TYPE_CHECKING:
+    import numpy as np
+    import scipy.sparse as sp
+    from discretize.base import BaseMesh
+    from scipy.sparse.linalg import LinearOperator
+
+    from emplug.materials import Materials
+    from emplug.pencil import Pencil
+    from emplug.source_terms import SourceTerms
+
+
+@dataclass(frozen=True)
+class Stations:
+    """Points, shaped (m, 3) in metres, at which all three components of one field are read.
+
+    A reading is a vector of 3 m values: every x component, then every y, then every z.
+    """
+
+    field: Literal["e", "j", "b", "h", "bSecondary"]
+    locations: np.ndarray
+
+
+class System(ABC):
+    """One model, discretized: A(s) u = q for each source, and readings Q u + offset.
+
+    A Jacobian is taken with respect to the inversion model at a fixed `u`, and is None where it is
+    zero. It is a SciPy linear operator, so its ``.T`` gives the adjoint.
+    """
+
+    @property
+    @abstractmethod
+    def pencil(self) -> Pencil:
+        """A(s) = S + s M."""
+
+    @abstractmethod
+    def right_hand_side(self, source: SourceTerms) -> np.ndarray:
+        """q, shaped (n,)."""
+
+    @abstractmethod
+    def sampling(self, stations: Stations, shift: complex) -> sp.csr_array:
+        """Q, shaped (3 m, n). It is the same for all sources, which lets them share adjoint solves."""
+
+    @abstractmethod
+    def offset(self, stations: Stations, source: SourceTerms) -> np.ndarray:
+        """The part of a reading that the source gives directly, shaped (3 m,)."""
+
+    @abstractmethod
+    def electric_field(self, solution: np.ndarray) -> np.ndarray:
+        """The electric field in V/m on the mesh's edges, for the columns of `solution`."""
+
+    @abstractmethod
+    def unknowns(self, electric_field: np.ndarray) -> np.ndarray:
+        """The inverse of `electric_field`: the solution behind stored fields."""
+
+    @abstractmethod
+    def residual_jacobian(self, source: SourceTerms, solution: np.ndarray) -> LinearOperator | None:
+        """d(q - A u)/dm, shaped (n, parameters)."""
+
+    @abstractmethod
+    def reading_jacobian(self, stations: Stations, source: SourceTerms, solution: np.ndarray) -> LinearOperator | None:
+        """d(Q u + offset)/dm, shaped (3 m, parameters)."""
+
+
+class Discretization(Method):
+    """Turns a mesh and its materials into a pencil, source and receiver operators, and their derivatives.
+
+    Attributes
+    ----------
+    formulation : {"EB", "HJ"}
+        Where SimPEG's sources put their terms. "EB": electric currents on edges and magnetic ones
+        on faces. "HJ": the other way round.
+    """
+
+    formulation: ClassVar[Literal["EB", "HJ"]] = "EB"
+
+    @abstractmethod
+    def check_mesh(self, mesh: BaseMesh) -> None:
+        """Raise `InputError` for a mesh that this method cannot take."""
+
+    @abstractmethod
+    def discretize(self, mesh: BaseMesh, materials: Materials) -> System:
+        """The system of one model. Leave costly work until it is asked for."""

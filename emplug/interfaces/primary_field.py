@@ -1,0 +1,41 @@
+"""The interface of methods that know a source's fields in a simple earth."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+from emplug.method import Method
+
+if TYPE_CHECKING:
+    import numpy as np
+    from discretize.base import BaseMesh
+    from simpeg.survey import BaseSrc
+
+    from emplug.interfaces.discretization import Stations
+    from emplug.materials import Materials
+
+
+class Background(ABC):
+    """A fixed earth. It does not move with the model, so its fields have no derivative."""
+
+    @property
+    @abstractmethod
+    def conductivity(self) -> np.ndarray:
+        """S/m on the simulation's mesh, shaped (n_cells, 1 or 3 or 6)."""
+
+    @abstractmethod
+    def read(self, source: BaseSrc, stations: Stations, shift: complex) -> np.ndarray:
+        """The source's field at the stations themselves, shaped (3 m,)."""
+
+    @abstractmethod
+    def edge_field(self, source: BaseSrc, edges: np.ndarray, shift: complex) -> np.ndarray:
+        """The source's electric field in V/m along the mesh's edges with these indices."""
+
+
+class PrimaryField(Method):
+    """Gives the fields of the sources in a background, so that only the anomaly is solved for."""
+
+    @abstractmethod
+    def prepare(self, mesh: BaseMesh, materials: Materials) -> Background:
+        """The background for a simulation. `materials` is its first model, for deriving one that was not given."""

@@ -1,0 +1,74 @@
+"""What a simulation did in its last call."""
+
+import contextlib
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class SolveRecord:
+    """One block of right-hand sides, with the iterations and the true relative residual of each."""
+
+    purpose: str
+    shift: complex
+    solver: str
+    detail: str
+    iterations: tuple[int, ...]
+    residuals: tuple[float, ...]
+
+
+@dataclass
+class Report:
+    """Methods, sizes, solves and times.
+
+    Attributes
+    ----------
+    methods : dict of str to str
+        The name of the method in each role. For the linear solver it is the one that did the work.
+    unknowns : int
+    solves : list of SolveRecord
+    seconds : dict of str to float
+        Wall time by stage.
+    stored_bytes : int
+        The solvers and fields that count against the memory budget.
+    """
+
+    methods: dict[str, str] = field(default_factory=dict)
+    unknowns: int = 0
+    solves: list[SolveRecord] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
+    stored_bytes: int = 0
+
+    @property
+    def iterations(self) -> list[int]:
+        """The iterations of every right-hand side; zero for a direct solve."""
+        return [count for solve in self.solves for count in solve.iterations]
+
+    @property
+    def residuals(self) -> list[float]:
+        """The true relative residual of every right-hand side."""
+        return [residual for solve in self.solves for residual in solve.residuals]
+
+    @contextlib.contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Add the time spent inside to the stage `name`."""
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
+
+    def __str__(self) -> str:
+        lines = [f"{role.replace('_', ' ')}: {name}" for role, name in self.methods.items()]
+        lines.append(f"unknowns: {self.unknowns:,}")
+        for solve in self.solves:
+            where = f"{solve.shift.imag / math.tau:g} Hz" if solve.shift.imag else f"shift {solve.shift:g}"
+            work = f"{max(solve.iterations)} iterations, " if any(solve.iterations) else ""
+            lines.append(
+                f"{solve.purpose} at {where}: {len(solve.residuals)} x {solve.solver} ({solve.detail}), "
+                f"{work}residual {max(solve.residuals):.1e}"
+            )
+        lines.append("seconds: " + ", ".join(f"{name} {seconds:.2f}" for name, seconds in self.seconds.items()))
+        return "\n".join(lines)

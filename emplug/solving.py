@@ -1,0 +1,80 @@
+"""Run a simulation's solves: keep solvers within the budget, and record what they did."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from emplug import threads
+from emplug.errors import ConvergenceError
+from emplug.interfaces.linear_solver import Block, Inverse, LinearSolver, Workload
+from emplug.memory import Store
+from emplug.pencil import Pencil
+from emplug.report import Report, SolveRecord
+from emplug.watch import Watch
+
+Item = TypeVar("Item")
+Solve = Callable[[np.ndarray, Sequence[Watch | None], np.ndarray | None], np.ndarray]
+
+# Right-hand sides, guesses and solutions of one block, beyond which a block gains no speed.
+_BLOCK_BYTES = 2**29
+
+
+class Solves:
+    """The solves of one call on a simulation, such as `fields` or `Jvec`."""
+
+    def __init__(
+        self, pencil: Pencil, solver: LinearSolver, store: Store, report: Report, keep: bool, progress: bool
+    ) -> None:
+        self.report = report
+        self._pencil, self._solver, self._store, self._keep, self._progress = pencil, solver, store, keep, progress
+
+    def blocks(self, items: Sequence[Item]) -> Iterator[Sequence[Item]]:
+        """Split items into blocks whose columns fit in memory together."""
+        column = 3 * 16 * self._pencil.size
+        width = int(max(1, min(self._store.limit / 2, max(_BLOCK_BYTES, threads.count() * column)) // column))
+        if width > threads.count():
+            width -= width % threads.count()
+        for start in range(0, len(items), width):
+            yield items[start : start + width]
+
+    @contextlib.contextmanager
+    def at(self, shift: complex, purpose: str, columns: int, shifts: int) -> Iterator[Solve]:
+        """A function ``solve(rhs, watches, guess)`` for `columns` right-hand sides, at one of `shifts` shifts."""
+        label = f"{purpose}, {shift.imag / (2 * np.pi):g} Hz"
+        layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
+        with tqdm(total=columns, desc=label, bar_format=layout, disable=not self._progress) as bar:
+            inverse: Inverse | None = self._store.take(shift)
+            if inverse is None:
+                workload = Workload(columns, self._store.for_items / (shifts if self._keep else 1))
+                with self.report.stage("solver set-up"):
+                    inverse = self._solver.prepare(self._pencil, shift, workload)
+
+            def solve(rhs: np.ndarray, watches: Sequence[Watch | None], guess: np.ndarray | None) -> np.ndarray:
+                before = bar.n
+
+                def show(fraction: float) -> None:
+                    bar.update(max(0, min(before + fraction * rhs.shape[1], columns) - bar.n))
+
+                x = self._solve(inverse, Block(rhs, guess, watches, show if self._progress else None), purpose, shift)
+                show(1)
+                return x
+
+            yield solve
+        if self._keep:
+            self._store.keep(shift, inverse)
+        self.report.stored_bytes = self._store.used
+
+    def _solve(self, inverse: Inverse, block: Block, purpose: str, shift: complex) -> np.ndarray:
+        with self.report.stage("solve"):
+            solution = inverse.solve(block)
+        if solution.x.shape != block.rhs.shape or not np.isfinite(solution.x).all():
+            raise ConvergenceError(
+                f"{solution.method!r} returned NaN, infinity or the wrong shape. Try another linear_solver."
+            )
+        iterations, residuals = tuple(map(int, solution.iterations)), tuple(map(float, solution.residuals))
+        self.report.solves.append(SolveRecord(purpose, shift, solution.method, solution.detail, iterations, residuals))
+        self.report.methods["linear_solver"] = ", ".join(dict.fromkeys(solve.solver for solve in self.report.solves))
+        return solution.x

@@ -1,0 +1,53 @@
+"""The choice among solvers, which is made again as right-hand sides keep coming."""
+
+import emplug
+
+
+class Choice(emplug.Inverse):
+    """Uses the solver that is forecast to be fastest, among those that fit in memory.
+
+    How many solves an inversion will ask for is unknown. So the choice counts all columns so far: it
+    moves to a factorisation once that would have been cheaper, which costs at most twice the best.
+    Forecasts use no clock, so the same run makes the same choices.
+    """
+
+    def __init__(
+        self, solvers: list[emplug.LinearSolver], pencil: emplug.Pencil, shift: complex, workload: emplug.Workload
+    ) -> None:
+        self._pencil, self._shift, self._workload = pencil, shift, workload
+        self._costs = {solver: cost for solver in solvers if (cost := solver.cost(pencil, shift)) is not None}
+        if not self._costs:
+            raise emplug.InputError("'auto' found no solver for this system. Name a linear_solver that takes it.")
+        self._columns = 0
+        self._solver = self._best(workload.columns)
+        self._inverse = self._solver.prepare(pencil, shift, workload)
+
+    @property
+    def nbytes(self) -> int:
+        return self._inverse.nbytes
+
+    def solve(self, block: emplug.Block) -> emplug.Solution:
+        self._columns += block.rhs.shape[1]
+        if self._columns > self._workload.columns:
+            self._use(self._best(self._columns))
+        try:
+            return self._inverse.solve(block)
+        except emplug.ConvergenceError:
+            free = emplug.free_memory()
+            others = {s: cost for s, cost in self._costs.items() if s is not self._solver and cost.memory < free}
+            if not others:
+                raise
+        self._costs = others
+        self._use(self._best(self._columns))
+        return self.solve(block)
+
+    def _best(self, columns: int) -> emplug.LinearSolver:
+        room = min(self._workload.memory, 0.8 * emplug.free_memory())
+        fitting = [solver for solver, cost in self._costs.items() if cost.memory <= room]
+        if not fitting:
+            return min(self._costs, key=lambda solver: self._costs[solver].memory)
+        return min(fitting, key=lambda solver: self._costs[solver].seconds(columns))
+
+    def _use(self, solver: emplug.LinearSolver) -> None:
+        if solver is not self._solver:
+            self._inverse, self._solver = solver.prepare(self._pencil, self._shift, self._workload), solver

@@ -1,0 +1,130 @@
+"""Solve a block of right-hand sides: share out its columns, iterate, and check the answer."""
+
+import numpy as np
+
+import emplug
+from emplug import threads
+from emplug_potentials import operators
+from emplug_potentials.cocg import Workspace, cocg
+from emplug_potentials.forecast import forecast
+from emplug_potentials.sparse_operator import SparseOperator
+from emplug_potentials.stopping import Stopping
+
+# The structured cycles need about 25 iterations. Past this many, the model is one for the algebraic cycle.
+_PATIENCE = 100
+# Vectors and buffers of one column's iteration, for each edge.
+_BYTES_PER_EDGE = 200
+
+
+class _Unfinished(emplug.ConvergenceError):
+    """The iterations ran out."""
+
+
+class PotentialsInverse(emplug.Inverse):
+    """A(s)^-1 by preconditioned COCG."""
+
+    def __init__(self, pencil: emplug.EdgePencil, shift: complex, tolerance: float, limit: int, cycle: str) -> None:
+        self._pencil, self._tolerance, self._limit, self._cycle = pencil, tolerance, limit, cycle
+        self._shift = complex(shift) if shift.imag else float(shift.real)
+        with threads.serial_blas():
+            self._operator = operators.build(pencil, self._shift, cycle)
+
+    @property
+    def nbytes(self) -> int:
+        return operators.held_bytes(self._operator)
+
+    def solve(self, block: emplug.Block) -> emplug.Solution:
+        if np.iscomplexobj(block.rhs) and isinstance(self._shift, float):
+            raise emplug.InputError("With a real shift, 'potentials' takes real right-hand sides. Solve each part.")
+        with threads.serial_blas():
+            spent = 0
+            if self._may_escalate():
+                try:
+                    return self._solve(block, _PATIENCE)
+                except _Unfinished:
+                    self._operator, spent = operators.build(self._pencil, self._shift, "algebraic"), _PATIENCE
+            return self._solve(block, self._limit, spent)
+
+    def _may_escalate(self) -> bool:
+        return (
+            self._cycle == "auto"
+            and not isinstance(self._operator, SparseOperator)
+            and self._limit > 2 * _PATIENCE
+            and 2 * forecast(self._pencil, "algebraic").memory < emplug.free_memory()
+        )
+
+    def _solve(self, block: emplug.Block, limit: int, spent: int = 0) -> emplug.Solution:
+        count = block.rhs.shape[1]
+        x = np.zeros(block.rhs.shape, type(self._shift), order="F")
+        iterations, residuals, done = np.zeros(count, int), np.zeros(count), np.zeros(count)
+
+        def solve_batch(columns: slice) -> None:
+            workspace = self._operator.workspace(columns.stop - columns.start)
+            rhs, solution = np.ascontiguousarray(block.rhs[:, columns], x.dtype), np.ascontiguousarray(x[:, columns])
+            watches = block.watches[columns] if block.watches else [None] * rhs.shape[1]
+            rules = [Stopping(n, np.linalg.norm(rhs[:, n]), watch, self._tolerance) for n, watch in enumerate(watches)]
+            active = rhs.any(axis=0)
+            residual = _start(workspace, rhs, None if block.guess is None else block.guess[:, columns], solution)
+            for step in cocg(workspace, solution, residual, active):
+                threads.checkpoint()
+                for column in np.flatnonzero(active):
+                    rules[column].observe(solution, step)
+                    active[column] = not rules[column].met
+                    _check(rules[column], limit, spent)
+                if block.progress:
+                    done[columns] = [rule.progress for rule in rules]
+                    block.progress(done.mean())
+
+            def apply(e: np.ndarray) -> np.ndarray:
+                workspace.apply(e, residual)
+                return residual
+
+            # The recurrence's residual drifts from the true one by rounding; allow for that.
+            residuals[columns] = emplug.accepted_residual(apply, solution, rhs, 2 * self._tolerance, "potentials")
+            x[:, columns], iterations[columns] = solution, [spent + rule.iterations for rule in rules]
+
+        side_by_side, one_by_one = self._batches(count)
+        threads.each(solve_batch, side_by_side)
+        for columns in one_by_one:
+            solve_batch(columns)
+        return emplug.Solution(x, "potentials", list(iterations), list(residuals), self._operator.description)
+
+    def _batches(self, count: int) -> tuple[list[slice], list[slice]]:
+        """Batches that get a thread each, which needs no waiting, and those left over, which share all threads."""
+        affordable = max(1, int(emplug.free_memory() / 4 / (_BYTES_PER_EDGE * self._pencil.size)))
+        batches, start, team = [], 0, threads.count()
+        while start < count:
+            # Kernels are compiled for each width, so keep to powers of two.
+            width = 1 << min(self._operator.widest, affordable, count - start).bit_length() - 1
+            batches.append(slice(start, start + width))
+            start += width
+        full = sum(batch.stop - batch.start == batches[0].stop for batch in batches)
+        together = full - full % team if batches and team * batches[0].stop <= affordable else 0
+        return batches[:together], batches[together:]
+
+
+def _start(workspace: Workspace, rhs: np.ndarray, guess: np.ndarray | None, x: np.ndarray) -> np.ndarray:
+    """Put the guess into x for each column where it beats zero, and return the residual."""
+    if guess is None:
+        return rhs.copy()
+    x[:] = guess
+    residual = np.empty_like(x)
+    workspace.apply(x, residual)
+    np.subtract(rhs, residual, out=residual)
+    worse = ~(np.linalg.norm(residual, axis=0) < np.linalg.norm(rhs, axis=0))
+    x[:, worse], residual[:, worse] = 0, rhs[:, worse]
+    return residual
+
+
+def _check(rule: Stopping, limit: int, spent: int) -> None:
+    if not np.isfinite(rule.residual):
+        raise _Unfinished(
+            f"'potentials' broke down after {spent + rule.iterations} iterations. Look for extreme conductivities "
+            "or cell sizes, or use linear_solver='direct'."
+        )
+    if not rule.met and spent + rule.iterations >= limit:
+        raise _Unfinished(
+            f"'potentials' did not converge in {limit} iterations: the residual is {rule.residual:.1e} and the data "
+            f"still change by {min(rule.error, 1):.1e}. Raise max_iterations or tolerance, as in "
+            f"emplug.create('potentials', max_iterations={4 * limit}), or use linear_solver='direct'."
+        )

@@ -1,0 +1,108 @@
+"""A(s) and its preconditioner on a tensor mesh, from stencils alone."""
+
+from typing import Any
+
+import numpy as np
+
+import emplug
+from emplug import threads
+from emplug_potentials import stencils
+from emplug_potentials.multigrid import Multigrid
+from emplug_potentials.tensor_grid import TensorGrid, split
+from emplug_potentials.transforms import Transforms
+
+# The transforms are exact over layers and beat multigrid until the rest of the earth induces this much.
+_MISMATCH = 2.0
+# Their work for each point grows with the mesh's sides, and multigrid's does not.
+_LONGEST_SIDE = 600
+
+
+class TensorOperator:
+    """Takes one column at a time: its kernels vectorise along the mesh's rows."""
+
+    widest = 1
+
+    def __init__(self, grid: TensorGrid, shift: complex, cycle: str) -> None:
+        self.grid, self.shift = grid, shift
+        reluctivity = grid.pencil.materials.inverse_permeability.values
+        uniform = reluctivity.min() == reluctivity.max()
+        if cycle == "transforms" and not uniform:
+            raise emplug.InputError("'potentials' with cycle='transforms' needs uniform permeability. Use 'auto'.")
+
+        def solver(direction: int) -> Multigrid | Transforms:
+            if direction == 3:
+                return grid.conduction_cycle
+            if cycle == "transforms" or (cycle == "auto" and uniform and max(grid.node_shape[1:]) <= _LONGEST_SIDE):
+                transforms = Transforms(grid, direction, shift)
+                if cycle == "transforms" or transforms.mismatch(grid.mass[direction]) < _MISMATCH:
+                    return transforms
+            return Multigrid(grid.laplacian_levels(direction), shift)
+
+        self.scalar_solver, *self.vector_solvers = threads.each(solver, (3, 0, 1, 2))
+        kinds = ("transforms" if isinstance(s, Transforms) else "structured multigrid" for s in self.vector_solvers)
+        self.description = "stencils, " + ", ".join(dict.fromkeys(kinds))
+
+    def workspace(self, width: int) -> "TensorWorkspace":
+        return TensorWorkspace(self)
+
+
+class TensorWorkspace:
+    """The operator with buffers of its own."""
+
+    def __init__(self, operator: TensorOperator) -> None:
+        self._grid, self._shift = operator.grid, operator.shift
+        self._parts, self._unit = (2, 1j) if isinstance(self._shift, complex) else (1, 0.0)
+        self._a = [solver.workspace(self._parts) for solver in operator.vector_solvers]
+        self._phi = operator.scalar_solver.workspace(self._parts)
+        self._potential = np.empty_like(self._phi.rhs)
+        nz, ny, nx = self._grid.node_shape
+        self._slabs = threads.slabs(nz, 3 * ny * nx)
+
+    def apply(self, e: np.ndarray, out: np.ndarray) -> None:
+        """out = A(s) e."""
+        grid = self._grid
+        arguments = grid.h, grid.face_weights, grid.mass, self._shift, self._split(e), self._split(out)
+        self._on_slabs(stencils.curl_curl, *arguments)
+
+    def precondition(self, r: np.ndarray, scale: np.ndarray, out: np.ndarray) -> None:
+        """out = a + grad(phi) / s, close to A(s)^-1 (scale r): solve for phi, then a, then phi again."""
+        grid, unit, residual = self._grid, self._unit, self._split(r)
+        links = grid.conduction_links
+        charge, phi = (_pair(array, grid.node_shape) for array in (self._phi.rhs, self._potential))
+        a = tuple(_pair(cycle.solution, shape) for cycle, shape in zip(self._a, grid.edge_shapes, strict=True))
+
+        def solve_for_a(d: int) -> None:
+            rhs = _pair(self._a[d].rhs, grid.edge_shapes[d])
+            stencils.induced_residual(d, grid.lengths[d], links[d], residual[d], scale[0], phi, unit, rhs)
+            self._a[d].run()
+
+        def add_up(start: int, stop: int) -> None:
+            for d, target in enumerate(self._split(out)):
+                stencils.electric_field(d, grid.lengths[d], a[d], phi, 1 / self._shift, unit, target, start, stop)
+
+        self._on_slabs(stencils.charge, tuple(1 / h for h in grid.h), residual, scale[0], charge)
+        self._solve_for_phi(again=False)
+        threads.each(solve_for_a, range(3))
+        self._on_slabs(stencils.remaining_charge, grid.lengths, links, a, phi, self._shift, unit, charge)
+        self._solve_for_phi(again=True)
+        self._on_slabs(add_up)
+
+    def _solve_for_phi(self, again: bool) -> None:
+        def one_part(part: int) -> None:
+            self._phi.run(slice(part, part + 1))
+            if again:
+                self._potential[part] += self._phi.solution[part]
+            else:
+                self._potential[part] = self._phi.solution[part]
+
+        threads.each(one_part, range(self._parts))
+
+    def _on_slabs(self, kernel: Any, *arguments: Any) -> None:
+        threads.each(lambda slab: kernel(*arguments, *slab), self._slabs)
+
+    def _split(self, vector: np.ndarray) -> tuple[np.ndarray, ...]:
+        return split(vector, self._grid.edge_shapes)
+
+
+def _pair(parts: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    return parts[0].reshape(shape), parts[-1].reshape(shape)
