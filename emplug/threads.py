@@ -8,14 +8,14 @@ import contextlib
 import functools
 import itertools
 import os
+import queue
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import threadpoolctl
 
-__all__ = ["checkpoint", "count", "each", "serial_blas", "slabs"]
+__all__ = ["checkpoint", "count", "each", "on_slabs", "serial_blas"]
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -27,7 +27,7 @@ def count() -> int:
 
     ``EMPLUG_NUM_THREADS`` lowers the number, and failing that ``OMP_NUM_THREADS``.
     """
-    return _allowed() if getattr(_local, "failed", None) is None else 1
+    return _allowed() if getattr(_local, "errors", None) is None else 1
 
 
 def _allowed() -> int:
@@ -37,42 +37,51 @@ def _allowed() -> int:
 
 
 @functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """One pool for each process, because threads do not survive a fork."""
-    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="emplug")
+def _jobs(process: int, helper: int) -> "queue.SimpleQueue[Callable[[], None]]":
+    """One helper thread's queue; threads do not survive a fork. An executor takes five times as long to wake."""
+    jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+
+    def serve() -> None:
+        while True:
+            jobs.get()()
+
+    threading.Thread(target=serve, name=f"emplug-{helper}", daemon=True).start()
+    return jobs
 
 
 def each(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """``[work(item) for item in items]`` on all threads. After an error or Ctrl-C no further item starts."""
     todo = list(items)
-    helpers = min(count(), len(todo)) - 1
+    helpers = min(count(), len(todo)) - 1 if len(todo) > 1 else 0
     if helpers < 1:
         return [work(item) for item in todo]
     results: list[Any] = [None] * len(todo)
-    tickets, failed = itertools.count(), threading.Event()
+    tickets, errors = itertools.count(), []
+    finished: queue.SimpleQueue[None] = queue.SimpleQueue()
 
     def take_items() -> None:
         try:
-            _local.failed = failed
-            while not failed.is_set() and (index := next(tickets)) < len(todo):
+            _local.errors = errors
+            while not errors and (index := next(tickets)) < len(todo):
                 results[index] = work(todo[index])
-        except _Abandoned:
-            pass
-        except BaseException:
-            failed.set()
-            raise
+                finished.put(None)
+        except BaseException as error:
+            errors.append(error)
+            finished.put(None)
         finally:
-            _local.failed = None
+            _local.errors = None
 
-    futures = [_pool(os.getpid()).submit(take_items) for _ in range(helpers)]
     try:
+        for helper in range(helpers):
+            _jobs(os.getpid(), helper).put(take_items)
         take_items()
-        for future in futures:
-            if not future.cancel():
-                future.result()
-    except BaseException:
-        failed.set()
-        raise
+        for _ in todo:
+            if not errors:
+                finished.get()
+    except BaseException as error:
+        errors.append(error)
+    if errors:
+        raise errors[0]
     return results
 
 
@@ -82,16 +91,15 @@ class _Abandoned(Exception):
 
 def checkpoint() -> None:
     """Call this often in a long item of `each`: it ends the item after an error elsewhere, or Ctrl-C."""
-    failed = getattr(_local, "failed", None)
-    if failed is not None and failed.is_set():
+    if getattr(_local, "errors", None):
         raise _Abandoned
 
 
-def slabs(length: int, weight: int = 1) -> list[tuple[int, int]]:
-    """Split ``range(length)`` into a (start, stop) for each thread, where an item is worth `weight` numbers."""
+def on_slabs(work: Callable[[int, int], Result], length: int, weight: int = 1) -> list[Result]:
+    """Share ``range(length)`` among threads as ``work(start, stop)``. An item is worth `weight` numbers."""
     # Waking a thread takes about as long as streaming this many numbers.
     pieces = max(1, min(count(), length, length * weight // 40_000))
-    return list(itertools.pairwise(length * piece // pieces for piece in range(pieces + 1)))
+    return each(lambda piece: work(length * piece // pieces, length * (piece + 1) // pieces), range(pieces))
 
 
 @functools.cache

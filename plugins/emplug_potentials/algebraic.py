@@ -1,18 +1,17 @@
 """A V-cycle for any scalar diffusion matrix, on levels from pyamg's classical coarsening."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from pyamg.classical.interpolate import classical_interpolation
-from pyamg.classical.split import RS
-from pyamg.strength import classical_strength_of_connection
 
 from emplug import threads
 from emplug_potentials import sparse_kernels as kernels
+from emplug_potentials.coarsening import interpolation
 from emplug_potentials.dense import coarsest_inverse
-from emplug_potentials.sparse_kernels import Csr, csr
+from emplug_potentials.sparse_kernels import Csr, compact, csr
 
 _COARSEST = 200
 
@@ -22,16 +21,15 @@ class Level:
     """One level's matrix, as its diagonal and its negated other entries, and its transfers.
 
     Gauss-Seidel runs within each slab of rows. `earlier` and `later` are the couplings inside a
-    slab; `not_earlier` and `not_later` are all the rest.
+    slab, and `outside` those between slabs.
     """
 
     diagonal: np.ndarray
     mass: np.ndarray | None
     slabs: list[tuple[int, int]]
     earlier: Csr
-    not_earlier: Csr
     later: Csr
-    not_later: Csr
+    outside: Csr
     prolongation: Csr
     restriction: Csr
 
@@ -44,42 +42,24 @@ class AlgebraicHierarchy:
 
     def __init__(self, matrix: sp.sparray, mass: np.ndarray | None, dtype: type, pieces: int) -> None:
         self.dtype, self.levels = dtype, []
-        matrix = _for_pyamg(matrix)
+        matrix = compact(matrix)
         while matrix.shape[0] > _COARSEST:
             threads.checkpoint()
-            strong = classical_strength_of_connection(matrix, theta=0.25, norm="min")
-            prolongation = _for_pyamg(classical_interpolation(matrix, strong, RS(strong, second_pass=False)))
-            restriction = _for_pyamg(prolongation.T)
+            prolongation = interpolation(matrix)
+            restriction = compact(prolongation.T)
             self.levels.append(_level(matrix, mass, prolongation, restriction, dtype, pieces))
-            matrix = _for_pyamg(restriction @ (matrix @ prolongation))
+            matrix = compact(restriction @ (matrix @ prolongation))
             mass = None if mass is None else restriction @ (mass * prolongation.sum(axis=1))
         self.coarsest, self.coarsest_mass = matrix.toarray(), mass
-
-
-def _for_pyamg(matrix: sp.sparray) -> sp.csr_array:
-    matrix = sp.csr_array(matrix)
-    matrix.indptr, matrix.indices = (a.astype(np.int32, copy=False) for a in (matrix.indptr, matrix.indices))
-    return matrix
 
 
 def _level(
     matrix: sp.csr_array, mass: np.ndarray | None, prolongation: Any, restriction: Any, dtype: type, pieces: int
 ) -> Level:
-    size = matrix.shape[0]
-    pieces = max(1, min(pieces, matrix.nnz // 100_000))
-    bounds = np.linspace(0, size, pieces + 1).astype(np.int32)
-    slab = np.repeat(np.arange(pieces, dtype=np.int16), np.diff(bounds))
-    rows, columns = np.repeat(np.arange(size, dtype=np.int32), np.diff(matrix.indptr)), matrix.indices
-    inside, values = slab[rows] == slab[columns], (-matrix.data).astype(dtype)
-    earlier, later, outside = inside & (columns < rows), inside & (columns > rows), ~inside
-
-    def part(mask: np.ndarray) -> Csr:
-        chosen = np.flatnonzero(mask)
-        return np.searchsorted(chosen, matrix.indptr), columns[chosen].astype(np.uint32), values[chosen]
-
-    slabs = [(int(bounds[n]), int(bounds[n + 1])) for n in range(pieces)]
-    couplings = part(earlier), part(later | outside), part(later), part(earlier | outside)
-    return Level(matrix.diagonal(), mass, slabs, *couplings, csr(prolongation, dtype), csr(restriction, dtype))
+    bounds = np.linspace(0, matrix.shape[0], max(1, min(pieces, matrix.nnz // 100_000)) + 1).astype(np.int64)
+    earlier, later, outside = kernels.split_couplings(csr(matrix, float), bounds, np.empty(0, dtype))
+    slabs = list(itertools.pairwise(bounds.tolist()))
+    return Level(matrix.diagonal(), mass, slabs, earlier, later, outside, csr(prolongation, dtype), csr(restriction, dtype))
 
 
 class AlgebraicMultigrid:
@@ -125,9 +105,9 @@ class AlgebraicCycle:
 
         # A sweep from zero needs only the earlier couplings, and leaves only the others in the residual.
         on_slabs(kernels.sweep, level.earlier, inverse, b, u, False)
-        on_slabs(kernels.multiply, level.not_earlier, u, scratch)
+        on_slabs(kernels.multiply_both, None, level.later, level.outside, u, scratch)
         on_slabs(kernels.multiply, level.restriction, scratch, coarse_b, rows=len(coarse_b))
         self.run(depth + 1)
         on_slabs(kernels.multiply_add, u, level.prolongation, coarse_u, u)
-        on_slabs(kernels.multiply_add, b, level.not_later, u, scratch)
+        on_slabs(kernels.multiply_both, b, level.earlier, level.outside, u, scratch)
         on_slabs(kernels.sweep, level.later, inverse, scratch, u, True)

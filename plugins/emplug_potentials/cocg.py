@@ -36,11 +36,10 @@ class Step:
 def cocg(operator: Workspace, x: np.ndarray, r: np.ndarray, active: np.ndarray) -> Iterator[Step]:
     """Improve x in place, given its residual r. The caller ends a column by clearing its flag in `active`."""
     width = x.shape[1]
-    slabs = threads.slabs(len(x), width)
 
     def summed(kernel: Callable[..., np.ndarray], scalars: list, *arrays: np.ndarray) -> np.ndarray:
         tuples = [tuple(values) for values in scalars]
-        return sum(threads.each(lambda s: kernel(*tuples, *(array[s[0] : s[1]] for array in arrays)), slabs))
+        return sum(threads.on_slabs(lambda start, stop: kernel(*tuples, *(a[start:stop] for a in arrays)), *x.shape))
 
     def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
         return np.divide(top, bottom, out=np.zeros_like(top), where=active & (bottom != 0))

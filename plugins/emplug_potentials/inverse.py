@@ -79,8 +79,8 @@ class PotentialsInverse(emplug.Inverse):
                 workspace.apply(e, residual)
                 return residual
 
-            # The recurrence's residual drifts from the true one by rounding; allow for that.
-            residuals[columns] = emplug.accepted_residual(apply, solution, rhs, 2 * self._tolerance, "potentials")
+            # The recurrence for the residual drifts by rounding, so compute it afresh.
+            residuals[columns] = emplug.accepted_residual(apply, solution, rhs, self._tolerance, "potentials")
             x[:, columns], iterations[columns] = solution, [spent + rule.iterations for rule in rules]
 
         side_by_side, one_by_one = self._batches(count)

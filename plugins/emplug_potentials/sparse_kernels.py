@@ -19,10 +19,17 @@ from emplug_potentials.compiled import kernel
 Csr = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
+def compact(matrix: sp.sparray) -> sp.csr_array:
+    """The matrix with 32-bit indices, which pyamg requires and which save a quarter of the memory."""
+    matrix = sp.csr_array(matrix)
+    matrix.indptr, matrix.indices = (a.astype(np.int32, copy=False) for a in (matrix.indptr, matrix.indices))
+    return matrix
+
+
 def csr(matrix: sp.sparray, dtype: type) -> Csr:
     """The arrays that the kernels take."""
-    matrix = sp.csr_array(matrix)
-    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data.astype(dtype)
+    matrix = compact(matrix)
+    return matrix.indptr.view(np.uint32), matrix.indices.view(np.uint32), matrix.data.astype(dtype, copy=False)
 
 
 @intrinsic
@@ -80,6 +87,19 @@ def multiply_add(
 
 
 @kernel
+def multiply_both(
+    lanes: tuple, base: np.ndarray | None, first: Csr, second: Csr, x: np.ndarray, out: np.ndarray, start: int, stop: int
+) -> None:
+    """out = base + (first + second) x."""
+    for i in range(np.uint64(start), np.uint64(stop)):
+        after = i + np.uint64(1)
+        one = _row_product(lanes, first[0][i], first[0][after], first[1], first[2], x)
+        other = _row_product(lanes, second[0][i], second[0][after], second[1], second[2], x)
+        for lane in range(len(lanes)):
+            out[i, lane] = one[lane] + other[lane] if base is None else base[i, lane] + one[lane] + other[lane]
+
+
+@kernel
 def shifted_sum(
     lanes: tuple, first: Csr, x: np.ndarray, shift: np.ndarray, second: Csr, y: np.ndarray,
     out: np.ndarray, start: int, stop: int,
@@ -111,3 +131,31 @@ def sweep(
             other = (lane ^ 1) % len(lanes)
             turned = b[i, other] + product[other]
             u[i, lane] = real * (b[i, lane] + product[lane]) + (imag if lane & 1 else -imag) * turned
+
+
+@kernel
+def split_couplings(matrix: tuple, bounds: np.ndarray, values: np.ndarray) -> list[Csr]:
+    """The negated off-diagonal entries, in the precision of the empty array `values`, as three matrices.
+
+    With the rows cut into slabs at `bounds`: those earlier in a row's slab, those later, and those outside it.
+    """
+    pointers, indices, data = matrix
+    size = len(pointers) - 1
+    kinds, starts = np.empty(len(indices), np.uint8), np.zeros((4, size + 1), np.uint32)
+    for slab in range(len(bounds) - 1):
+        for i in range(bounds[slab], bounds[slab + 1]):
+            for kind in range(4):
+                starts[kind, i + 1] = starts[kind, i]
+            for at in range(pointers[i], pointers[i + 1]):
+                j = indices[at]
+                kinds[at] = 3 if j == i else int(j > i) if bounds[slab] <= j < bounds[slab + 1] else 2
+                starts[kinds[at], i + 1] += 1
+    parts = []
+    for kind in range(3):
+        columns, entries = np.empty(starts[kind, size] + 1, np.uint32), np.empty(starts[kind, size] + 1, values.dtype)
+        filled = 0
+        for at in range(len(indices)):
+            columns[filled], entries[filled] = indices[at], -data[at]
+            filled += kinds[at] == kind
+        parts.append((starts[kind].copy(), columns[:filled], entries[:filled]))
+    return parts

@@ -1,5 +1,6 @@
 """A(s) and its preconditioner from sparse matrices: for OcTrees, full tensors and the hardest earths."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import emplug
 from emplug import threads
 from emplug_potentials import sparse_kernels as kernels
 from emplug_potentials.algebraic import AlgebraicHierarchy, AlgebraicMultigrid
-from emplug_potentials.sparse_kernels import csr
+from emplug_potentials.sparse_kernels import compact, csr
 
 
 class SparseGrid:
@@ -18,8 +19,8 @@ class SparseGrid:
     def __init__(self, pencil: emplug.EdgePencil) -> None:
         self.pencil = pencil
         mesh = pencil.mesh
-        curl, gradient = sp.csr_array(mesh.edge_curl), sp.csr_array(mesh.nodal_gradient)
-        weighted_curl, current = pencil.face_mass.matrix @ curl, pencil.mass @ gradient
+        curl, gradient = compact(mesh.edge_curl), compact(mesh.nodal_gradient)
+        weighted_curl, current = compact(pencil.face_mass.matrix @ curl), compact(pencil.mass @ gradient)
         ends = np.cumsum([0, *mesh.n_edges_per_direction])
         self.directions = [slice(int(ends[d]), int(ends[d + 1])) for d in range(3)]
 
@@ -29,7 +30,7 @@ class SparseGrid:
         to_nodes = mesh.average_node_to_cell.T
         gauge = sp.diags_array((to_nodes @ (mesh.cell_volumes * reluctivity)) / (to_nodes @ mesh.cell_volumes) ** 2)
         flux = emplug.InnerProduct(mesh, "edges").matrix @ gradient
-        curl_transpose, pieces = sp.csr_array(curl.T), threads.count()
+        curl_transpose, pieces = compact(curl.T), threads.count()
 
         def hierarchy(edges: slice | None) -> AlgebraicHierarchy:
             if edges is None:
@@ -108,4 +109,4 @@ class SparseWorkspace:
 
     @staticmethod
     def _rows(kernel: Any, *arguments: Any) -> None:
-        threads.each(lambda slab: kernel(*arguments, *slab), threads.slabs(*arguments[-1].shape))
+        threads.on_slabs(functools.partial(kernel, *arguments), *arguments[-1].shape)

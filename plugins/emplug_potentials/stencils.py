@@ -110,12 +110,12 @@ def _length_row(direction: int, lengths: np.ndarray, k: int, j: int) -> np.ndarr
 @kernel
 def induced_residual(
     direction: int, lengths: np.ndarray, links: np.ndarray, r: np.ndarray, scale: float,
-    phi: Pair, unit: complex, out: Pair,
+    phi: Pair, unit: complex, out: Pair, start: int, stop: int,
 ) -> None:  # fmt: skip
     """out = scale r - M_e grad phi on one direction's edges. `links` is M_e over the squared lengths."""
     nz, ny, nx = r.shape
     voltage = np.empty(nx, r.dtype)
-    for k in range(nz):
+    for k in range(start, min(stop, nz)):
         for j in range(ny):
             _voltages(direction, phi, unit, k, j, voltage)
             length = _length_row(direction, lengths, k, j)

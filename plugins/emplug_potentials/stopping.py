@@ -7,6 +7,9 @@ import numpy as np
 import emplug
 from emplug_potentials.cocg import Step
 
+# A norm over the whole mesh hides the weaker places, so the residual and the field are held tighter.
+_NORM_MARGIN = 10
+
 
 class Stopping:
     """Ends a column when its residual is small and neither its field nor any of its data still moves.
@@ -27,18 +30,18 @@ class Stopping:
 
     @property
     def met(self) -> bool:
-        return max(self.residual, self.error) <= self._tolerance
+        return max(_NORM_MARGIN * self.residual, self.error) <= self._tolerance
 
     @property
     def progress(self) -> float:
         """The fraction of the digits that are won."""
-        worst = min(1.0, max(self.residual, self.error, self._tolerance))
+        worst = min(1.0, max(_NORM_MARGIN * self.residual, self.error, self._tolerance))
         return math.log(worst) / math.log(self._tolerance)
 
     def observe(self, x: np.ndarray, step: Step) -> None:
         column = self._column
         self.residual = step.residual_norm[column] / self._rhs_norm
-        change = step.step_norm[column] / max(step.solution_norm[column], 1e-300)
+        change = _NORM_MARGIN * step.step_norm[column] / max(step.solution_norm[column], 1e-300)
         if self._watch is not None:
             change = max(change, self._watch.change(x[:, column], step.direction[:, column], step.length[column]))
         self._changes.append(min(change, 1.0))

@@ -1,5 +1,6 @@
 """A(s) and its preconditioner on a tensor mesh, from stencils alone."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from emplug import threads
 from emplug_potentials import stencils
 from emplug_potentials.multigrid import Multigrid
 from emplug_potentials.tensor_grid import TensorGrid, split
-from emplug_potentials.transforms import Transforms
+from emplug_potentials.transforms import TransformBuffers, Transforms
 
 # The transforms are exact over layers and beat multigrid until the rest of the earth induces this much.
 _MISMATCH = 2.0
@@ -55,8 +56,9 @@ class TensorWorkspace:
         self._a = [solver.workspace(self._parts) for solver in operator.vector_solvers]
         self._phi = operator.scalar_solver.workspace(self._parts)
         self._potential = np.empty_like(self._phi.rhs)
-        nz, ny, nx = self._grid.node_shape
-        self._slabs = threads.slabs(nz, 3 * ny * nx)
+        # Transforms share out their own work. A multigrid cycle is serial, so the cycles run side by side.
+        self._transforms = [a for a in self._a if isinstance(a, TransformBuffers)]
+        self._cycles = [a for a in self._a if not isinstance(a, TransformBuffers)]
 
     def apply(self, e: np.ndarray, out: np.ndarray) -> None:
         """out = A(s) e."""
@@ -71,10 +73,10 @@ class TensorWorkspace:
         charge, phi = (_pair(array, grid.node_shape) for array in (self._phi.rhs, self._potential))
         a = tuple(_pair(cycle.solution, shape) for cycle, shape in zip(self._a, grid.edge_shapes, strict=True))
 
-        def solve_for_a(d: int) -> None:
-            rhs = _pair(self._a[d].rhs, grid.edge_shapes[d])
-            stencils.induced_residual(d, grid.lengths[d], links[d], residual[d], scale[0], phi, unit, rhs)
-            self._a[d].run()
+        def induce(*slab: int) -> None:
+            for d, shape in enumerate(grid.edge_shapes):
+                rhs = _pair(self._a[d].rhs, shape)
+                stencils.induced_residual(d, grid.lengths[d], links[d], residual[d], scale[0], phi, unit, rhs, *slab)
 
         def add_up(start: int, stop: int) -> None:
             for d, target in enumerate(self._split(out)):
@@ -82,7 +84,10 @@ class TensorWorkspace:
 
         self._on_slabs(stencils.charge, tuple(1 / h for h in grid.h), residual, scale[0], charge)
         self._solve_for_phi(again=False)
-        threads.each(solve_for_a, range(3))
+        self._on_slabs(induce)
+        threads.each(lambda cycle: cycle.run(), self._cycles)
+        for transform in self._transforms:
+            transform.run()
         self._on_slabs(stencils.remaining_charge, grid.lengths, links, a, phi, self._shift, unit, charge)
         self._solve_for_phi(again=True)
         self._on_slabs(add_up)
@@ -98,7 +103,8 @@ class TensorWorkspace:
         threads.each(one_part, range(self._parts))
 
     def _on_slabs(self, kernel: Any, *arguments: Any) -> None:
-        threads.each(lambda slab: kernel(*arguments, *slab), self._slabs)
+        nz, ny, nx = self._grid.node_shape
+        threads.on_slabs(functools.partial(kernel, *arguments), nz, 3 * ny * nx)
 
     def _split(self, vector: np.ndarray) -> tuple[np.ndarray, ...]:
         return split(vector, self._grid.edge_shapes)

@@ -4,9 +4,12 @@ On any tensor mesh the block is a sum of Kronecker products. The eigenvectors of
 turn it into one tridiagonal system in z for each pair of eigenvalues.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
+from emplug import threads
 from emplug_potentials.compiled import kernel
 from emplug_potentials.tensor_grid import TensorGrid
 
@@ -48,17 +51,23 @@ class TransformBuffers:
 
     def __init__(self, transforms: Transforms, parts: int) -> None:
         self._transforms = transforms
-        self.rhs, self._other = np.zeros((2, parts, np.prod(transforms.shape)), np.float32)
-        self.solution = self.rhs
+        self.rhs = self.solution = np.zeros((parts, np.prod(transforms.shape)), np.float32)
 
     def run(self) -> None:
         t = self._transforms
-        _, ny, nx = t.shape
-        np.matmul(self.rhs.reshape(-1, nx), t.x_vectors, out=self._other.reshape(-1, nx))
-        np.matmul(t.y_vectors.T, self._other.reshape(-1, ny, nx), out=self.rhs.reshape(-1, ny, nx))
-        _substitute(t.links, t.pivots, self.rhs.reshape(t.pivots.shape))
-        np.matmul(t.y_vectors, self.rhs.reshape(-1, ny, nx), out=self._other.reshape(-1, ny, nx))
-        np.matmul(self._other.reshape(-1, nx), t.x_vectors.T, out=self.rhs.reshape(-1, nx))
+        nz, ny, nx = t.shape
+        threads.on_slabs(partial(self._transform, t.y_vectors.T, t.x_vectors), nz, 4 * ny * nx)
+        threads.on_slabs(partial(_substitute, t.links, t.pivots, self.rhs.reshape(t.pivots.shape)), ny * nx, nz)
+        threads.on_slabs(partial(self._transform, t.y_vectors, t.x_vectors.T), nz, 4 * ny * nx)
+
+    def _transform(self, left: np.ndarray, right: np.ndarray, start: int, stop: int) -> None:
+        """plane = left plane right, a few planes at a time so that the half-way product stays in the cache."""
+        nz, ny, nx = self._transforms.shape
+        step = max(1, 100_000 // (ny * nx))
+        for part in self.rhs.reshape(-1, nz, ny, nx):
+            for first in range(start, stop, step):
+                planes = part[first : min(first + step, stop)]
+                np.matmul(left, (planes.reshape(-1, nx) @ right).reshape(planes.shape), out=planes)
 
 
 def _line(h: np.ndarray, on_cells: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -89,35 +98,36 @@ def _factorise(links: np.ndarray, widths: np.ndarray, leak: np.ndarray, values: 
 
 
 @kernel
-def _substitute(links: np.ndarray, pivots: np.ndarray, u: np.ndarray) -> None:
-    """Solve all tridiagonal systems in place. Arrays are shaped (parts, z, modes)."""
-    parts, nz, modes = u.shape
-    carried = np.zeros((parts, modes), np.float32)
+def _substitute(links: np.ndarray, pivots: np.ndarray, u: np.ndarray, start: int, stop: int) -> None:
+    """Solve the tridiagonal systems of some modes in place. Arrays are shaped (parts, z, modes)."""
+    parts, nz, _ = u.shape
+    carried = np.zeros((parts, stop - start), np.float32)
     for k in range(nz):
-        link = np.float32(links[k])
         for part in range(parts):
-            for mode in range(modes):
-                carried[part, mode] = u[part, k, mode] + link * carried[part, mode]
-        _times_pivots(pivots, k, carried)
+            _accumulate(np.float32(links[k]), carried[part], u[part, k, start:stop])
+        _multiply(pivots[0, k, start:stop], pivots[-1, k, start:stop], carried)
+    for k in range(nz - 1, -1, -1):
         for part in range(parts):
-            for mode in range(modes):
-                u[part, k, mode] = carried[part, mode]
-    for k in range(nz - 2, -1, -1):
-        link = np.float32(links[k + 1])
-        _times_pivots(pivots, k, carried)
+            _accumulate(np.float32(links[k + 1] if k < nz - 1 else 0), carried[part], u[part, k, start:stop])
+        _multiply(pivots[0, k, start:stop], pivots[-1, k, start:stop], carried)
         for part in range(parts):
-            for mode in range(modes):
-                carried[part, mode] = u[part, k, mode] + link * carried[part, mode]
-                u[part, k, mode] = carried[part, mode]
+            _accumulate(np.float32(0), u[part, k, start:stop], carried[part])
 
 
 @kernel
-def _times_pivots(pivots: np.ndarray, k: int, row: np.ndarray) -> None:
+def _accumulate(link: np.float32, carried: np.ndarray, row: np.ndarray) -> None:
+    """Both become row + link carried."""
+    for mode in range(len(row)):
+        carried[mode] = row[mode] = row[mode] + link * carried[mode]
+
+
+@kernel
+def _multiply(real: np.ndarray, imag: np.ndarray, row: np.ndarray) -> None:
     if len(row) == 1:
-        for mode in range(row.shape[1]):
-            row[0, mode] *= pivots[0, k, mode]
+        for mode in range(len(real)):
+            row[0, mode] *= real[mode]
     else:
-        for mode in range(row.shape[1]):
-            real, imag = row[0, mode], row[1, mode]
-            row[0, mode] = pivots[0, k, mode] * real - pivots[1, k, mode] * imag
-            row[1, mode] = pivots[0, k, mode] * imag + pivots[1, k, mode] * real
+        for mode in range(len(real)):
+            old = row[0, mode]
+            row[0, mode] = real[mode] * old - imag[mode] * row[1, mode]
+            row[1, mode] = real[mode] * row[1, mode] + imag[mode] * old
