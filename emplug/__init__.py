@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from emplug import options as options
     from emplug import threads as threads
+    from emplug.errors import AccuracyWarning as AccuracyWarning
     from emplug.errors import ConvergenceError as ConvergenceError
     from emplug.errors import EmplugError as EmplugError
     from emplug.errors import IncompatibleMethodsError as IncompatibleMethodsError
@@ -57,7 +58,8 @@ if TYPE_CHECKING:
 
 _MODULES = ("options", "threads")
 _NAMES = {
-    "errors": "ConvergenceError EmplugError IncompatibleMethodsError InputError InsufficientMemoryError PluginWarning",
+    "errors": "AccuracyWarning ConvergenceError EmplugError IncompatibleMethodsError InputError "
+    "InsufficientMemoryError PluginWarning",
     "fdem.simulation": "FDEMSimulation",
     "inner_products": "InnerProduct",
     "interfaces.discretization": "Discretization Stations System",

@@ -24,6 +24,10 @@ class InsufficientMemoryError(EmplugError, MemoryError):
     """The work would not fit in this machine's free memory."""
 
 
+class AccuracyWarning(UserWarning):
+    """Some data may have fewer correct digits than the solver's tolerance suggests."""
+
+
 class PluginWarning(UserWarning):
     """A plugin could not be loaded. The others still work."""
 

@@ -16,6 +16,7 @@ class Layout:
     ----------
     stations : list of Stations
         One for each field. Their readings are concatenated.
+    locations : (data, 3) array
     channels : (data, readings) sparse matrix
         Projects the field at a datum's station on its receiver's orientation.
     phases : (data,) array
@@ -29,7 +30,7 @@ class Layout:
     def __init__(self, receivers: Sequence[Any]) -> None:
         counts = [len(receiver.locations) for receiver in receivers]
         fields = np.repeat([receiver.projField for receiver in receivers], counts)
-        locations = np.vstack([np.empty((0, 3)), *(receiver.locations for receiver in receivers)])
+        self.locations = locations = np.vstack([np.empty((0, 3)), *(receiver.locations for receiver in receivers)])
         orientations = np.repeat(np.reshape([receiver.orientation for receiver in receivers], (-1, 3)), counts, axis=0)
         self.phases = np.repeat([1 if receiver.component == "real" else -1j for receiver in receivers], counts)
         self.channel_keys = [(f, row.tobytes()) for f, row in zip(fields, np.c_[locations, orientations], strict=True)]

@@ -1,5 +1,6 @@
 """One model's system, and the survey's view of it."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,12 +8,15 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
+from emplug.errors import AccuracyWarning
 from emplug.fdem.layout import Layout
 from emplug.interfaces.discretization import System
 from emplug.jacobians import chain, total
 from emplug.materials import Materials
 from emplug.source_terms import SourceTerms
 from emplug.watch import Watch
+
+_ROUNDING = 1e-4
 
 
 class Problem:
@@ -36,7 +40,21 @@ class Problem:
         if (layout, shift) not in self._samplings:
             rows = [self.system.sampling(stations, shift) for stations in layout.stations]
             self._samplings[layout, shift] = sp.vstack([sp.csr_array((0, self.system.pencil.size)), *rows], "csr")
+            self._warn_of_rounding(layout, shift)
         return self._samplings[layout, shift]
+
+    def _warn_of_rounding(self, layout: Layout, shift: complex) -> None:
+        parts = ((self.system.rounding(stations, shift), stations.locations.size) for stations in layout.stations)
+        errors = abs(layout.channels) @ np.concatenate([[], *(np.zeros(n) if e is None else e for e, n in parts)])
+        if errors.max(initial=0) > _ROUNDING:
+            point = ", ".join(f"{value:g}" for value in layout.locations[errors.argmax()])
+            warnings.warn(
+                f"At {abs(shift) / (2 * np.pi):g} Hz, rounding may put the datum at ({point}) off by "
+                f"{100 * errors.max():.2g} %: the cells there are too small and resistive for so low a frequency. "
+                f"Raise their conductivity (that of the air, say) {errors.max() / _ROUNDING:.0f}-fold or more.",
+                AccuracyWarning,
+                stacklevel=2,
+            )
 
     def watch(self, terms: SourceTerms, offset: np.ndarray | None = None) -> Watch:
         """A source's data as a function of the unknowns. The offset is the source's own unless one is given."""

@@ -54,6 +54,10 @@ class System(ABC):
     def offset(self, stations: Stations, source: SourceTerms) -> np.ndarray:
         """The part of a reading that the source gives directly, shaped (3 m,)."""
 
+    def rounding(self, stations: Stations, shift: complex) -> np.ndarray | None:
+        """Each reading's relative error from double precision, which no solver removes. None if negligible."""
+        return None
+
     @abstractmethod
     def electric_field(self, solution: np.ndarray) -> np.ndarray:
         """The electric field in V/m on the mesh's edges, for the columns of `solution`."""

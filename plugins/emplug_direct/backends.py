@@ -58,19 +58,19 @@ def _mumps(matrix: sp.csr_matrix) -> Base:
 def _superlu(matrix: sp.csr_matrix) -> Base:
     # S + s M needs no pivoting, and keeping to the diagonal keeps the fill of a symmetric ordering.
     symmetric = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-    return pymatsolver.SolverLU(matrix.tocsc(), is_symmetric=True, is_hermitian=False, **symmetric)
+    return pymatsolver.SolverLU(matrix.tocsc(), **symmetric)
 
 
 def installed() -> dict[str, Backend]:
     """The back ends that are present, best first."""
     found = []
     if pymatsolver.AvailableSolvers["Pardiso"]:
-        found.append(Backend("pardiso", _pydiso, 3e10, 1.0))
+        found.append(Backend("pardiso", _pydiso, 2.5e10, 1.0))
     elif importlib.util.find_spec("pymklpardiso"):
-        found.append(Backend("pardiso", _MklPardiso, 2e10, 1.0))
+        found.append(Backend("pardiso", _MklPardiso, 1.5e10, 1.0))
     if pymatsolver.AvailableSolvers["Mumps"]:
         found.append(Backend("mumps", _mumps, 2e10, 1.5))
-    found.append(Backend("superlu", _superlu, 1e9, 5.0))
+    found.append(Backend("superlu", _superlu, 1.5e9, 4.0))
     return {backend.name: backend for backend in found}
 
 

@@ -6,9 +6,9 @@ from discretize import TensorMesh
 import emplug
 from emplug_direct.backends import Backend
 
-# A graph partitioner's separators are not planes. These factors fit Pardiso's own counts on cubes.
-_FILL, _WORK = 1.0, 1.0
-_SOLVE_BYTES_PER_SECOND = 1e10
+# Pardiso's factors hold 0.7 to 1.1 times the model's entries on cubes, slabs, rods and OcTrees.
+_FILL = 0.9
+_SOLVE_BYTES_PER_SECOND = 7e9
 _SETUP_SECONDS_PER_UNKNOWN = 8e-6
 _MATRIX_BYTES_PER_UNKNOWN = 1500
 
@@ -18,7 +18,7 @@ def forecast(pencil: emplug.Pencil, shift: complex, backend: Backend) -> emplug.
     entries, operations = dissect(equivalent_box(pencil))
     parts = 2 if isinstance(shift, complex) else 1
     factor_bytes = _FILL * backend.fill * entries * 8 * parts
-    seconds = _WORK * operations * parts**2 / backend.speed + _SETUP_SECONDS_PER_UNKNOWN * pencil.size
+    seconds = operations * parts**2 / backend.speed + _SETUP_SECONDS_PER_UNKNOWN * pencil.size
     return emplug.Cost(
         seconds, factor_bytes / _SOLVE_BYTES_PER_SECOND, factor_bytes + _MATRIX_BYTES_PER_UNKNOWN * pencil.size
     )

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import emplug
 from emplug import chain, total
-from emplug_mfv.sampling import interpolation, times_curl
+from emplug_mfv.sampling import containing_cells, interpolation, times_curl
 
 
 class EdgeSystem(emplug.System):
@@ -55,6 +55,18 @@ class EdgeSystem(emplug.System):
     def sampling(self, stations: emplug.Stations, shift: complex) -> sp.csr_array:
         weights = self._weights(stations)
         return weights if stations.field in ("e", "j") else times_curl(weights, self._mesh) * (-1 / shift)
+
+    def rounding(self, stations: emplug.Stations, shift: complex) -> np.ndarray | None:
+        # Only s M holds a gradient in place, and it must do so against the rounding of curl curl.
+        # The curl removes that gradient from b and h, and the conductivity shrinks it in j.
+        if stations.field != "e":
+            return None
+        cells, widths = containing_cells(self._mesh, stations.locations)
+        reluctivity = self._face_mass.weight.values[cells].max(axis=1)
+        stiffness = 4 * reluctivity * widths.prod(axis=1) / widths.min(axis=1) ** 2
+        weights = abs(self._interpolation(stations))
+        weights.data /= abs(shift) * self._edge_mass.diagonal[weights.indices]
+        return np.finfo(float).eps * np.tile(stiffness, 3) * weights.sum(axis=1)
 
     def offset(self, stations: emplug.Stations, source: emplug.SourceTerms) -> np.ndarray:
         weights, offset = self._weights(stations), np.zeros(stations.locations.size, complex)

@@ -30,7 +30,7 @@ class PotentialsSolver(emplug.LinearSolver):
     tolerance = emplug.options.number(
         "The relative error allowed in each datum; the field and the residual get a tenth of it.", 1e-5, above=0, below=1
     )
-    max_iterations = emplug.options.integer("Iterations after which a solve is given up.", 500, minimum=1)
+    max_iterations = emplug.options.integer("Iterations after which a solve is given up.", 1000, minimum=1)
     cycle = emplug.options.choice(
         "How the scalar problems are solved; 'auto' takes the fastest that suits the mesh and the model.",
         ("auto", "transforms", "structured", "algebraic"),

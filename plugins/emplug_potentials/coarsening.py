@@ -21,6 +21,8 @@ def interpolation(matrix: sp.csr_array) -> sp.csr_array:
     pointers, indices, limits = _strong_couplings(arrays)
     strong = sp.csr_array((np.ones(len(indices), np.int8), indices, pointers), shape=matrix.shape)
     coarse = RS(strong, second_pass=False).astype(bool)
+    # A point that nothing depends on is left fine, even when it has no coarse point to take from.
+    coarse |= (np.diff(pointers) > 0) & (strong @ coarse.astype(np.int32) == 0)
     return compact(sp.csr_array(weights(arrays, limits, coarse), shape=(len(coarse), int(coarse.sum()))))
 
 
