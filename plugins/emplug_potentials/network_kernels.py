@@ -58,11 +58,9 @@ def _plane_correct(inverse: np.ndarray, colour: np.ndarray, residual: np.ndarray
 
 
 @kernel
-def smooth_from_zero(
-    links: np.ndarray, leak: np.ndarray, inverse: np.ndarray, colours: np.ndarray, nx: int,
-    b: np.ndarray, u: np.ndarray, residual: np.ndarray,
-) -> None:  # fmt: skip
+def smooth_from_zero(stencil: tuple, b: np.ndarray, u: np.ndarray, residual: np.ndarray) -> None:
     """One red-black Gauss-Seidel sweep from u = 0, and the residual after it, in one pass over memory."""
+    links, leak, inverse, colours, nx = stencil
     plane = colours.shape[1]
     nz = b.shape[1] // plane
     scratch = np.empty((len(b), plane), np.float32)
@@ -81,10 +79,9 @@ def smooth_from_zero(
 
 
 @kernel
-def smooth_back(
-    links: np.ndarray, leak: np.ndarray, inverse: np.ndarray, colours: np.ndarray, nx: int, b: np.ndarray, u: np.ndarray
-) -> None:
+def smooth_back(stencil: tuple, b: np.ndarray, u: np.ndarray) -> None:
     """One black-red sweep: the transpose of `smooth_from_zero`, which keeps the cycle symmetric."""
+    links, leak, inverse, colours, nx = stencil
     plane = colours.shape[1]
     nz = b.shape[1] // plane
     scratch = np.empty((len(b), plane), np.float32)
@@ -95,10 +92,9 @@ def smooth_back(
 
 
 @kernel
-def restrict(
-    below: np.ndarray, slot: np.ndarray, weights: np.ndarray, fine: np.ndarray, coarse: np.ndarray
-) -> None:
-    """coarse = P' fine. `weights` is shaped (points before the axis, dropped planes, points after it)."""
+def restrict(thinning: tuple, fine: np.ndarray, coarse: np.ndarray) -> None:
+    """coarse = P' fine, for the arrays of a `Thinning`."""
+    below, slot, weights = thinning
     outer, _, inner = weights.shape
     count, kept, width = len(below), below[-1] + 1, _index(inner)
     for part in range(len(fine)):
@@ -130,10 +126,10 @@ def restrict(
 
 @kernel
 def prolong(
-    below: np.ndarray, slot: np.ndarray, weights: np.ndarray,
-    coarse: np.ndarray, coarse_start: int, fine: np.ndarray, fine_start: int, keep: np.float32,
-) -> None:  # fmt: skip
+    thinning: tuple, coarse: np.ndarray, coarse_start: int, fine: np.ndarray, fine_start: int, keep: np.float32
+) -> None:
     """fine = keep * fine + P coarse, where each array's points begin at its start."""
+    below, slot, weights = thinning
     outer, _, inner = weights.shape
     count, kept, width = len(below), below[-1] + 1, _index(inner)
     step = _index(inner if kept > 1 else 0)

@@ -54,8 +54,9 @@ class TensorWorkspace:
         self._grid, self._shift = operator.grid, operator.shift
         self._parts, self._unit = (2, 1j) if isinstance(self._shift, complex) else (1, 0.0)
         self._a = [solver.workspace(self._parts) for solver in operator.vector_solvers]
-        self._phi = operator.scalar_solver.workspace(self._parts)
-        self._potential = np.empty_like(self._phi.rhs)
+        # The operator for phi is real, so the real and the imaginary part each get a cycle and a thread.
+        self._phi = [operator.scalar_solver.workspace(1) for _ in range(self._parts)]
+        self._potential = np.empty((self._parts, self._phi[0].rhs.size), np.float32)
         # Transforms share out their own work. A multigrid cycle is serial, so the cycles run side by side.
         self._transforms = [a for a in self._a if isinstance(a, TransformBuffers)]
         self._cycles = [a for a in self._a if not isinstance(a, TransformBuffers)]
@@ -70,7 +71,7 @@ class TensorWorkspace:
         """out = a + grad(phi) / s, close to A(s)^-1 (scale r): solve for phi, then a, then phi again."""
         grid, unit, residual = self._grid, self._unit, self._split(r)
         links = grid.conduction_links
-        charge, phi = (_pair(array, grid.node_shape) for array in (self._phi.rhs, self._potential))
+        charge, phi = (_pair(array, grid.node_shape) for array in ([c.rhs for c in self._phi], self._potential))
         a = tuple(_pair(cycle.solution, shape) for cycle, shape in zip(self._a, grid.edge_shapes, strict=True))
 
         def induce(*slab: int) -> None:
@@ -94,11 +95,11 @@ class TensorWorkspace:
 
     def _solve_for_phi(self, again: bool) -> None:
         def one_part(part: int) -> None:
-            self._phi.run(slice(part, part + 1))
+            self._phi[part].run()
             if again:
-                self._potential[part] += self._phi.solution[part]
+                self._potential[part] += self._phi[part].solution[0]
             else:
-                self._potential[part] = self._phi.solution[part]
+                self._potential[part] = self._phi[part].solution[0]
 
         threads.each(one_part, range(self._parts))
 
@@ -110,5 +111,5 @@ class TensorWorkspace:
         return split(vector, self._grid.edge_shapes)
 
 
-def _pair(parts: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+def _pair(parts: np.ndarray | list[np.ndarray], shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     return parts[0].reshape(shape), parts[-1].reshape(shape)
