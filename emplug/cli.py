@@ -42,7 +42,9 @@ def _run(options: argparse.Namespace) -> None:
     try:
         options.output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"Cannot make the folder {options.output} ({error.strerror}). Give another --output.") from None
+        raise InputError(
+            f"Cannot make the folder {options.output} ({error.strerror}). Give another --output."
+        ) from None
     if not os.access(options.output, os.W_OK):
         raise InputError(f"Cannot write in {options.output}. Give another --output.")
     for path in EXAMPLES[options.example](options.output):

@@ -20,7 +20,9 @@ def set_model(simulation: Any, model: Any) -> None:
     if model.ndim == 2 and model.shape[1] in (1, 3, 6):
         model = model.ravel(order="F")
     if not simulation.needs_model:
-        raise InputError("This simulation has no map, so it takes no model. Give sigmaMap=, or call it without a model.")
+        raise InputError(
+            "This simulation has no map, so it takes no model. Give sigmaMap=, or call it without a model."
+        )
     for name in sorted(simulation._act_map_names):
         expected = getattr(simulation, name).shape[1]
         if model.ndim > 1 or expected not in ("*", model.size):

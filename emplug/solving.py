@@ -47,12 +47,13 @@ class Solves:
         layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
         with tqdm(total=columns, desc=label, bar_format=layout, disable=not self._progress) as bar:
             inverse: Inverse | None = self._store.take(shift)
-            if inverse is None:
-                workload = Workload(columns, self._store.for_items / (shifts if self._keep else 1))
-                with self.report.stage("solver set-up"):
-                    inverse = self._solver.prepare(self._pencil, shift, workload)
 
             def solve(rhs: np.ndarray, watches: Sequence[Watch | None], guess: np.ndarray | None) -> np.ndarray:
+                nonlocal inverse
+                if inverse is None:  # Not sooner, so that a bad source is refused before this work.
+                    workload = Workload(columns, self._store.for_items / (shifts if self._keep else 1))
+                    with self.report.stage("solver set-up"):
+                        inverse = self._solver.prepare(self._pencil, shift, workload)
                 before = bar.n
 
                 def show(fraction: float) -> None:
@@ -63,7 +64,7 @@ class Solves:
                 return x
 
             yield solve
-        if self._keep:
+        if self._keep and inverse is not None:
             self._store.keep(shift, inverse)
         self.report.stored_bytes = self._store.used
 

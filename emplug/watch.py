@@ -44,7 +44,7 @@ class Watch:
         return (self.selection @ (self.sampling @ x + self.offset)).real
 
     def change(self, x: np.ndarray, step: np.ndarray, length: complex = 1) -> float:
-        """The largest relative change of a datum when `x` moves by `length` times `step`."""
+        """The largest relative change of a datum when `x` moves by `length` times `step`; at most one."""
         rows = self.sampling
         terms = x[rows.indices] * rows.data
         readings = self._row_sums(terms) + self.offset
@@ -52,7 +52,8 @@ class Watch:
         floor = self.neighbours @ (_NULL * abs(readings) + _CANCELLED * self._row_sums(abs(terms)))
         size = np.maximum(abs((self.selection @ readings).real), floor)
         # A step that happens to leave the real part alone says nothing about the next, so take its modulus.
-        return float(np.max(abs(self.selection @ moved) / np.maximum(size, 1e-300), initial=0.0))
+        changes = abs(self.selection @ moved)
+        return float(np.max(changes / np.maximum(size, changes + np.finfo(float).tiny), initial=0.0))
 
     def _row_sums(self, terms: np.ndarray) -> np.ndarray:
         """Touches only the sampled unknowns, where a sparse product would copy a strided `x` whole."""

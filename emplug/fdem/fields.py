@@ -25,7 +25,14 @@ class ElectricFields(Fields3DElectricField):
 
     def startup(self) -> None:
         self._nC = self.mesh.n_cells
-        self._MeSigmaDeriv, self._MfMuiDeriv = self.simulation.MeSigmaDeriv, self.simulation.MfMuiDeriv
+
+    @property
+    def _MeSigmaDeriv(self) -> Any:
+        return self.simulation.MeSigmaDeriv
+
+    @property
+    def _MfMuiDeriv(self) -> Any:
+        return self.simulation.MfMuiDeriv
 
     @property
     def _edgeCurl(self) -> sp.csr_matrix:

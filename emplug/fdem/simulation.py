@@ -12,10 +12,10 @@ from emplug.errors import InputError, InsufficientMemoryError
 from emplug.fdem.fields import ElectricFields
 from emplug.fdem.problem import Problem, by_shift, data_slices
 from emplug.fdem.sensitivity import Sensitivity
+from emplug.fdem.state import PluggableSimulation
 from emplug.fdem.survey_checks import check_survey
 from emplug.interfaces import Discretization, LinearSolver
 from emplug.memory import free_memory
-from emplug.fdem.state import PluggableSimulation
 from emplug.solving import Solves
 from emplug.source_terms import SourceTerms
 

@@ -28,7 +28,10 @@ class PotentialsSolver(emplug.LinearSolver):
     needs: ClassVar[Mapping[str, str]] = {"edge-pencil": "it splits a field on edges into its potentials"}
 
     tolerance = emplug.options.number(
-        "The relative error allowed in each datum; the field and the residual get a tenth of it.", 1e-5, above=0, below=1
+        "The relative error allowed in each datum; the field and the residual get a tenth of it.",
+        1e-5,
+        above=0,
+        below=1,
     )
     max_iterations = emplug.options.integer("Iterations after which a solve is given up.", 1000, minimum=1)
     cycle = emplug.options.choice(

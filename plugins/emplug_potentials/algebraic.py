@@ -59,7 +59,9 @@ def _level(
     bounds = np.linspace(0, matrix.shape[0], max(1, min(pieces, matrix.nnz // 100_000)) + 1).astype(np.int64)
     earlier, later, outside = kernels.split_couplings(csr(matrix, float), bounds, np.empty(0, dtype))
     slabs = list(itertools.pairwise(bounds.tolist()))
-    return Level(matrix.diagonal(), mass, slabs, earlier, later, outside, csr(prolongation, dtype), csr(restriction, dtype))
+    return Level(
+        matrix.diagonal(), mass, slabs, earlier, later, outside, csr(prolongation, dtype), csr(restriction, dtype)
+    )
 
 
 class AlgebraicMultigrid:

@@ -33,6 +33,34 @@ class Step:
     solution_norm: np.ndarray
 
 
+def start(operator: Workspace, rhs: np.ndarray, guess: np.ndarray | None, x: np.ndarray) -> np.ndarray:
+    """Put a starting point into x, which holds zeros, and return its residual."""
+    r = rhs.copy()
+    if guess is not None:
+        x[:] = guess
+        operator.apply(x, r)
+        np.subtract(rhs, r, out=r)
+        worse = ~(_norms(r) < _norms(rhs))
+        x[:, worse], r[:, worse] = 0, rhs[:, worse]
+
+    # A source that rotates, such as x + iy in a symmetric earth, makes every product r' z zero, and
+    # COCG would never move. A start that adds some of the opposite rotation to r ends that.
+    norms = _norms(r)
+    rotating = abs(kernels.dots(tuple(norms.astype(r.dtype)), r, r)) < 1e-2 * norms**2
+    if rotating.any():
+        nudge, change = np.empty_like(x), np.empty_like(x)
+        operator.precondition(r.conj(), rotating / np.where(rotating, norms, 1), nudge)
+        nudge *= 0.5 * norms
+        operator.apply(nudge, change)
+        x += nudge
+        r -= change
+    return r
+
+
+def _norms(columns: np.ndarray) -> np.ndarray:
+    return np.sqrt([np.vdot(column, column).real for column in columns.T])
+
+
 def cocg(operator: Workspace, x: np.ndarray, r: np.ndarray, active: np.ndarray) -> Iterator[Step]:
     """Improve x in place, given its residual r. The caller ends a column by clearing its flag in `active`."""
     width = x.shape[1]

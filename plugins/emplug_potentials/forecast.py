@@ -16,6 +16,8 @@ def has_stencils(pencil: emplug.EdgePencil) -> bool:
 
 def forecast(pencil: emplug.EdgePencil, cycle: str) -> emplug.Cost:
     """Seconds and bytes in proportion to the edges."""
-    setup, column, memory = (2e-7, 1.2e-6, 250) if has_stencils(pencil) and cycle != "algebraic" else (5e-6, 1.5e-6, 1200)
+    setup, column, memory = (
+        (2e-7, 1.2e-6, 250) if has_stencils(pencil) and cycle != "algebraic" else (5e-6, 1.5e-6, 1200)
+    )
     edges = pencil.size
     return emplug.Cost(_START_SECONDS + setup * edges, _SECONDS_PER_CALL + column * edges, memory * edges)

@@ -5,7 +5,7 @@ import numpy as np
 import emplug
 from emplug import threads
 from emplug_potentials import operators
-from emplug_potentials.cocg import Workspace, cocg
+from emplug_potentials.cocg import cocg, start
 from emplug_potentials.forecast import forecast
 from emplug_potentials.sparse_operator import SparseOperator
 from emplug_potentials.stopping import Stopping
@@ -64,7 +64,7 @@ class PotentialsInverse(emplug.Inverse):
             watches = block.watches[columns] if block.watches else [None] * rhs.shape[1]
             rules = [Stopping(n, np.linalg.norm(rhs[:, n]), watch, self._tolerance) for n, watch in enumerate(watches)]
             active = rhs.any(axis=0)
-            residual = _start(workspace, rhs, None if block.guess is None else block.guess[:, columns], solution)
+            residual = start(workspace, rhs, None if block.guess is None else block.guess[:, columns], solution)
             for step in cocg(workspace, solution, residual, active):
                 threads.checkpoint()
                 for column in np.flatnonzero(active):
@@ -92,28 +92,15 @@ class PotentialsInverse(emplug.Inverse):
     def _batches(self, count: int) -> tuple[list[slice], list[slice]]:
         """Batches that get a thread each, which needs no waiting, and those left over, which share all threads."""
         affordable = max(1, int(emplug.free_memory() / 4 / (_BYTES_PER_EDGE * self._pencil.size)))
-        batches, start, team = [], 0, threads.count()
-        while start < count:
+        batches, first, team = [], 0, threads.count()
+        while first < count:
             # Kernels are compiled for each width, so keep to powers of two.
-            width = 1 << min(self._operator.widest, affordable, count - start).bit_length() - 1
-            batches.append(slice(start, start + width))
-            start += width
+            width = 1 << min(self._operator.widest, affordable, count - first).bit_length() - 1
+            batches.append(slice(first, first + width))
+            first += width
         full = sum(batch.stop - batch.start == batches[0].stop for batch in batches)
         together = full - full % team if batches and team * batches[0].stop <= affordable else 0
         return batches[:together], batches[together:]
-
-
-def _start(workspace: Workspace, rhs: np.ndarray, guess: np.ndarray | None, x: np.ndarray) -> np.ndarray:
-    """Put the guess into x for each column where it beats zero, and return the residual."""
-    if guess is None:
-        return rhs.copy()
-    x[:] = guess
-    residual = np.empty_like(x)
-    workspace.apply(x, residual)
-    np.subtract(rhs, residual, out=residual)
-    worse = ~(np.linalg.norm(residual, axis=0) < np.linalg.norm(rhs, axis=0))
-    x[:, worse], residual[:, worse] = 0, rhs[:, worse]
-    return residual
 
 
 def _check(rule: Stopping, limit: int, spent: int) -> None:

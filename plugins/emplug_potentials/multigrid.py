@@ -67,7 +67,10 @@ class Cycle:
         b, u = _zeros(parts * size), _zeros(parts * (size + 2 * plane))
         scratch = np.zeros((2, parts, size[0]), np.float32)
         self._arguments = levels.sizes, multigrid.stencils, levels.thinnings, multigrid.exact, b, u, scratch
-        self.rhs, self.solution = _item(b, 0).reshape(parts, -1), _item(u, 0).reshape(parts, -1)[:, plane[0] : -plane[0]]
+        self.rhs, self.solution = (
+            _item(b, 0).reshape(parts, -1),
+            _item(u, 0).reshape(parts, -1)[:, plane[0] : -plane[0]],
+        )
 
     def run(self) -> None:
         _v_cycle(*self._arguments)
@@ -127,7 +130,11 @@ def _thinning(thinnings: tuple, step: int) -> tuple:
     shapes, below, slot, weights = thinnings
     outer, dropped, inner = shapes[step]
     one = np.int64(1)
-    return _rows(below, step, one)[0], _rows(slot, step, one)[0], _rows(weights, step, one).reshape(outer, dropped, inner)
+    return (
+        _rows(below, step, one)[0],
+        _rows(slot, step, one)[0],
+        _rows(weights, step, one).reshape(outer, dropped, inner),
+    )
 
 
 def _zeros(sizes: Sequence[int] | np.ndarray, dtype: type = np.float32) -> Packed:

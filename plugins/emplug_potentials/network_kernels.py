@@ -14,7 +14,15 @@ _index = np.uint64  # Unsigned indices spare numba the test for negative ones, w
 
 @kernel
 def _plane_residual(
-    links: np.ndarray, leak: np.ndarray, b: np.ndarray, u: np.ndarray, nx: int, plane: int, k: int, out: np.ndarray, at: int
+    links: np.ndarray,
+    leak: np.ndarray,
+    b: np.ndarray,
+    u: np.ndarray,
+    nx: int,
+    plane: int,
+    k: int,
+    out: np.ndarray,
+    at: int,
 ) -> None:
     """out[:, at:] = (b - A u) on plane k. `leak` holds the parts of ground + s mass, or no rows."""
     row, layer, one = _index(nx), _index(plane), _index(1)

@@ -88,7 +88,14 @@ def multiply_add(
 
 @kernel
 def multiply_both(
-    lanes: tuple, base: np.ndarray | None, first: Csr, second: Csr, x: np.ndarray, out: np.ndarray, start: int, stop: int
+    lanes: tuple,
+    base: np.ndarray | None,
+    first: Csr,
+    second: Csr,
+    x: np.ndarray,
+    out: np.ndarray,
+    start: int,
+    stop: int,
 ) -> None:
     """out = base + (first + second) x."""
     for i in range(np.uint64(start), np.uint64(stop)):
@@ -117,7 +124,14 @@ def shifted_sum(
 
 @kernel
 def sweep(
-    lanes: tuple, couplings: Csr, inverse: np.ndarray, b: np.ndarray, u: np.ndarray, backward: bool, start: int, stop: int
+    lanes: tuple,
+    couplings: Csr,
+    inverse: np.ndarray,
+    b: np.ndarray,
+    u: np.ndarray,
+    backward: bool,
+    start: int,
+    stop: int,
 ) -> None:
     """u_i = inverse_i (b_i + couplings_i u), row by row. `inverse` has one column if real and two if complex."""
     pointers, indices, data = couplings

@@ -98,7 +98,9 @@ class SparseWorkspace:
             a.run()
             field[edges] = a.solution
 
-        self._rows(kernels.shifted_sum, ones, grid.conduction, phi, self._shift_parts, grid.induction, field, self._charge)
+        self._rows(
+            kernels.shifted_sum, ones, grid.conduction, phi, self._shift_parts, grid.induction, field, self._charge
+        )
         cycle.rhs += self._charge
         cycle.run()
         phi += cycle.solution

@@ -34,7 +34,9 @@ def _side_fluxes(h: Three, weight: Three, e: Three, k: int, across_x: np.ndarray
 
 
 @kernel
-def curl_curl(h: Three, weight: Three, mass: Three, shift: complex, e: Three, out: Three, start: int, stop: int) -> None:
+def curl_curl(
+    h: Three, weight: Three, mass: Three, shift: complex, e: Three, out: Three, start: int, stop: int
+) -> None:
     """out = curl' M_f curl e + shift M_e e. `weight` is M_f over the squared face areas."""
     (hx, hy, hz), (ex, ey, ez) = h, e
     nx, ny, nz = len(hx), len(hy), len(hz)

@@ -41,7 +41,8 @@ class Stopping:
     def observe(self, x: np.ndarray, step: Step) -> None:
         column = self._column
         self.residual = step.residual_norm[column] / self._rhs_norm
-        change = _NORM_MARGIN * step.step_norm[column] / max(step.solution_norm[column], 1e-300)
+        moved, size = step.step_norm[column], step.solution_norm[column]
+        change = _NORM_MARGIN * moved / max(size, moved) if moved else 0.0
         if self._watch is not None:
             change = max(change, self._watch.change(x[:, column], step.direction[:, column], step.length[column]))
         self._changes.append(min(change, 1.0))
