@@ -1,0 +1,66 @@
+"""SimPEG's inversion machinery runs unchanged."""
+
+import numpy as np
+import pytest
+import simpeg
+from discretize import TensorMesh
+from simpeg import directives, maps, meta
+from simpeg.electromagnetics import frequency_domain as fdem
+
+import emplug
+from tests import models
+
+
+@pytest.mark.parametrize("solver", ["auto", "potentials"])
+def test_stock_inversion_recovers_a_block(solver):
+    widths = [(50, 3, -1.8), (50, 8), (50, 3, 1.8)]
+    mesh = TensorMesh([widths, widths, [(50, 3, -1.8), (50, 6), (50, 3, 1.8)]], "CCC")
+    mesh.origin = mesh.origin - [0, 0, mesh.nodes_z[8]]
+    active = mesh.cell_centers[:, 2] < 0
+    centres = mesh.cell_centers[active]
+    block = (abs(centres - [50, 0, -100]) < [50, 50, 50]).all(axis=1)
+    start = np.full(active.sum(), np.log(0.01))
+    truth = np.where(block, np.log(0.2), start)
+
+    stations = np.array([(x, y, 20.0) for x in range(-150, 151, 75) for y in range(-150, 151, 75)])
+    receivers = [fdem.receivers.PointMagneticFluxDensitySecondary(stations, "z", part) for part in ("real", "imag")]
+    places = [(x, y, 30.0) for x in (-110, 110) for y in (-110, 110)]
+    survey = fdem.Survey([fdem.sources.MagDipole(receivers, 3000.0, location=place) for place in places])
+    mapping = maps.InjectActiveCells(mesh, active, 1e-8) * maps.ExpMap(nP=active.sum())
+    simulation = emplug.FDEMSimulation(mesh, survey=survey, sigmaMap=mapping, linear_solver=solver)
+    data = simulation.make_synthetic_data(truth, relative_error=0.01, noise_floor=2e-17, add_noise=True, random_seed=1)
+
+    misfit = simpeg.data_misfit.L2DataMisfit(data=data, simulation=simulation)
+    regularisation = simpeg.regularization.WeightedLeastSquares(mesh, active_cells=active, reference_model=start)
+    optimiser = simpeg.optimization.InexactGaussNewton(maxIter=12, cg_maxiter=10, cg_rtol=1e-3)
+    steps = [
+        directives.UpdateSensitivityWeights(threshold_value=1e-2),
+        directives.BetaEstimate_ByEig(beta0_ratio=1.0, random_seed=2),
+        directives.BetaSchedule(coolingFactor=4, coolingRate=1),
+        directives.UpdatePreconditioner(),
+        directives.TargetMisfit(chifact=1.2),
+    ]
+    problem = simpeg.inverse_problem.BaseInvProblem(misfit, regularisation, optimiser)
+    recovered = simpeg.inversion.BaseInversion(problem, steps).run(start)
+
+    assert misfit(start) > 10 * survey.nD
+    assert misfit(recovered) < 1.2 * survey.nD
+    assert block[recovered.argmax()]
+    assert np.exp(recovered[block].mean()) > 4 * np.exp(np.median(recovered[~block]))
+
+
+@pytest.mark.parametrize("kind", [meta.MetaSimulation, meta.MultiprocessingMetaSimulation])
+@pytest.mark.filterwarnings("ignore:.*fork.*")
+def test_meta_simulation(kind):
+    mesh, inputs = models.tensor_mesh(), {"linear_solver": "potentials"}
+    inputs["sigmaMap"], model = maps.ExpMap(mesh), np.log(models.earth(mesh)[:, 0])
+    whole = emplug.FDEMSimulation(mesh, models.wire_survey((10.0, 100.0)), **inputs)
+    data = whole.dpred(model)  # Starts this process's threads before the fork.
+    parts = [emplug.FDEMSimulation(mesh, models.wire_survey((f,)), **inputs) for f in (10.0, 100.0)]
+    joined = kind(parts, [maps.IdentityMap(mesh)] * 2)
+    try:
+        assert models.relative(joined.dpred(model), data) < 1e-5
+        assert models.relative(joined.Jtvec(model, data), whole.Jtvec(model, data)) < 1e-5
+        assert models.relative(joined.getJtJdiag(model), whole.getJtJdiag(model)) < 1e-5
+    finally:
+        getattr(joined, "join", lambda: None)()

@@ -1,0 +1,99 @@
+"""Small meshes, earths and surveys, and SimPEG's answer for them."""
+
+import warnings
+
+import numpy as np
+import pymatsolver
+from discretize import TensorMesh, TreeMesh
+from scipy.constants import mu_0
+from simpeg.electromagnetics import frequency_domain as fdem
+
+import emplug
+
+RECEIVERS = (
+    fdem.receivers.PointElectricField,
+    fdem.receivers.PointCurrentDensity,
+    fdem.receivers.PointMagneticFluxDensity,
+    fdem.receivers.PointMagneticFluxDensitySecondary,
+    fdem.receivers.PointMagneticField,
+)
+STATIONS = np.array([(71.0, 13, -12), (-40, 88, -61), (22, -57, -35)])
+WIRE = np.array([(-90.0, -30, -20), (-10, 25, -45), (35, 40, -10)])
+
+
+def tensor_mesh(core=4):
+    widths = [[(50, 2, -2), (50, core + n), (50, 2, 2)] for n in (1, 0, 2)]
+    return TensorMesh(widths, "CCC")
+
+
+def tree_mesh():
+    mesh = TreeMesh([[(50, 16)], [(60, 16)], [(40, 16)]], "CCC", diagonal_balance=True)
+    mesh.refine_box([[-99, -59, -79]], [[99, 119, -1]], [4])
+    return mesh
+
+
+MESHES = {"tensor": tensor_mesh, "tree": tree_mesh}
+
+
+def earth(mesh, components=1, seed=0, air=1e-8):
+    """A random conductivity under air, shaped (n_cells, components)."""
+    rng = np.random.default_rng(seed)
+    diagonal = 0.03 * 10 ** (0.4 * rng.standard_normal((mesh.n_cells, min(components, 3))))
+    diagonal[mesh.cell_centers[:, 2] > 0] = air
+    if components < 6:
+        return diagonal
+    correlations = rng.uniform(-0.4, 0.4, (mesh.n_cells, 3))
+    return np.c_[diagonal, correlations * np.sqrt(diagonal[:, [0, 0, 1]] * diagonal[:, [1, 2, 2]])]
+
+
+def permeability(mesh, seed=0):
+    return mu_0 * np.random.default_rng(seed).uniform(1, 4, mesh.n_cells)
+
+
+def all_receivers():
+    orientations = ("x", "z", np.array([1.0, -2, 0.5]))
+    return [kind(STATIONS, way, part) for kind in RECEIVERS for way in orientations for part in ("real", "imag")]
+
+
+def electric_receivers(stations=STATIONS):
+    return [fdem.receivers.PointElectricField(stations, "x", part) for part in ("real", "imag")]
+
+
+def all_sources(mesh):
+    rng, sources, oblique = np.random.default_rng(1), fdem.sources, np.array([0.3, -1, 0.6])
+    s_e = rng.standard_normal(mesh.n_edges) * (mesh.edges[:, 2] < -1) * (1 + 0.5j)
+    s_m, place = 1e-6 * rng.standard_normal(mesh.n_faces), np.array([-17.0, 9, 21])
+    return [
+        sources.LineCurrent(all_receivers(), 300.0, location=WIRE, current=2.0),
+        sources.MagDipole(all_receivers(), 2000.0, location=place, orientation=oblique, moment=3.0),
+        sources.MagDipole_Bfield(all_receivers(), 300.0, location=place, orientation="y"),
+        sources.CircularLoop(all_receivers(), 2000.0, location=place, orientation=oblique, radius=43.0),
+        sources.RawVec_e(all_receivers(), 300.0, s_e, integrate=True),
+        sources.RawVec_m(all_receivers(), 2000.0, s_m),
+        sources.RawVec(all_receivers(), 300.0, s_m, s_e),
+    ]
+
+
+def wire_survey(frequencies=(100.0,), shifts=(0.0,)):
+    wires = [(f, WIRE + np.array([x, 0, 0])) for f in frequencies for x in shifts]
+    return fdem.Survey([fdem.sources.LineCurrent(electric_receivers(), f, location=wire) for f, wire in wires])
+
+
+def simpeg_simulation(mesh, survey, **properties):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return fdem.Simulation3DElectricField(mesh, survey=survey, solver=pymatsolver.SolverLU, **properties)
+
+
+def edge_pencil(mesh, sigma, mu=mu_0):
+    reluctivity = np.broadcast_to(1 / np.reshape(mu, (-1, 1)), (mesh.n_cells, 1))
+    return emplug.EdgePencil(mesh, emplug.Materials(emplug.Property(sigma), emplug.Property(reluctivity)))
+
+
+def relative(ours, theirs):
+    return np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
+
+
+def worst_receiver(survey, ours, theirs):
+    """The largest relative error of any one receiver's data, so that strong fields cannot hide weak ones."""
+    return max(relative(ours[part], theirs[part]) for part in survey.get_all_slices().values())
