@@ -56,7 +56,8 @@ def each(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     if helpers < 1:
         return [work(item) for item in todo]
     results: list[Any] = [None] * len(todo)
-    tickets, errors = itertools.count(), []
+    tickets = itertools.count()
+    errors: list[BaseException] = []
     finished: queue.SimpleQueue[None] = queue.SimpleQueue()
 
     def take_items() -> None:

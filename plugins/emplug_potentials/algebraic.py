@@ -86,8 +86,9 @@ class AlgebraicCycle:
     def __init__(self, multigrid: AlgebraicMultigrid, lanes: int) -> None:
         self._multigrid, dtype = multigrid, multigrid.hierarchy.dtype
         sizes = [len(inverse) for inverse in (*multigrid.inverses, multigrid.coarsest_inverse)]
-        self._b, self._u = ([np.zeros((size, lanes), dtype) for size in sizes] for _ in range(2))
-        self._scratch = np.zeros((sizes[0], lanes), dtype)
+        self._b: list[np.ndarray] = [np.zeros((size, lanes), dtype) for size in sizes]
+        self._u = [np.zeros_like(b) for b in self._b]
+        self._scratch: np.ndarray = np.zeros((sizes[0], lanes), dtype)
         self._ones = (dtype(1),) * lanes
         self.rhs, self.solution = self._b[0], self._u[0]
 

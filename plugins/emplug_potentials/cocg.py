@@ -67,7 +67,8 @@ def cocg(operator: Workspace, x: np.ndarray, r: np.ndarray, active: np.ndarray) 
 
     def summed(kernel: Callable[..., np.ndarray], scalars: list, *arrays: np.ndarray) -> np.ndarray:
         tuples = [tuple(values) for values in scalars]
-        return sum(threads.on_slabs(lambda start, stop: kernel(*tuples, *(a[start:stop] for a in arrays)), *x.shape))
+        parts = threads.on_slabs(lambda start, stop: kernel(*tuples, *(a[start:stop] for a in arrays)), *x.shape)
+        return sum(parts[1:], parts[0])
 
     def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
         return np.divide(top, bottom, out=np.zeros_like(top), where=active & (bottom != 0))

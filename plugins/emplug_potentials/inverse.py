@@ -62,8 +62,9 @@ class PotentialsInverse(emplug.Inverse):
             workspace = self._operator.workspace(columns.stop - columns.start)
             rhs, solution = np.ascontiguousarray(block.rhs[:, columns], x.dtype), np.ascontiguousarray(x[:, columns])
             watches = block.watches[columns] if block.watches else [None] * rhs.shape[1]
-            rules = [Stopping(n, np.linalg.norm(rhs[:, n]), watch, self._tolerance) for n, watch in enumerate(watches)]
-            active = rhs.any(axis=0)
+            norms = [float(np.linalg.norm(column)) for column in rhs.T]
+            rules = [Stopping(n, norms[n], watch, self._tolerance) for n, watch in enumerate(watches)]
+            active = np.array(rhs.any(axis=0))
             residual = start(workspace, rhs, None if block.guess is None else block.guess[:, columns], solution)
             for step in cocg(workspace, solution, residual, active):
                 threads.checkpoint()

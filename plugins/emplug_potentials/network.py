@@ -93,7 +93,7 @@ def _planes_to_drop(positions: np.ndarray, widest: float) -> np.ndarray:
     dropped = [-1]
     for plane in np.flatnonzero(_merged_widths(positions) <= widest) + 1:
         if plane > dropped[-1] + 1:
-            dropped.append(plane)
+            dropped.append(int(plane))
     return np.array(dropped[1:], dtype=np.intp)
 
 

@@ -32,7 +32,10 @@ def csr(matrix: sp.sparray, dtype: type) -> Csr:
     return matrix.indptr.view(np.uint32), matrix.indices.view(np.uint32), matrix.data.astype(dtype, copy=False)
 
 
-@intrinsic
+_intrinsic: Any = intrinsic
+
+
+@_intrinsic
 def _row_product(typing_context: Any, lanes: Any, first: Any, last: Any, indices: Any, data: Any, x: Any) -> Any:
     """The sum of ``data[j] * x[indices[j], :]`` over ``first <= j < last``, as a tuple in the precision of `data`.
 
