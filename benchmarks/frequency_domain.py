@@ -13,7 +13,7 @@ from benchmarks.harness import main, measure, table
 SMALL = partial(cases.ore_under_valley, 16)
 F_CYCLE = {"sslsolver": False, "semicoarsening": True, "linerelaxation": True, "cycle": "F"}
 # Only settings that came near the best in a wider search.
-EMG3D_MARINE = [F_CYCLE, {**F_CYCLE, "nu_pre": 1, "nu_post": 1}, {**F_CYCLE, "linerelaxation": 4}]
+EMG3D_MARINE = [F_CYCLE, {**F_CYCLE, "nu_pre": 1, "nu_post": 1}]
 EMG3D_ORE = [F_CYCLE, {"sslsolver": True, "semicoarsening": False, "linerelaxation": False, "cycle": "V"}]
 
 

@@ -24,7 +24,8 @@ def emg3d_data(case: Case, **settings) -> tuple[np.ndarray, dict]:
         values = field.get_receiver((*receiver.locations.T, 0, 0), method="linear")
     else:
         magnetic = emg3d.get_magnetic_field(model, field)
-        values = 4e-7 * np.pi * magnetic.get_receiver((*receiver.locations.T, 0, 90), method="linear")
+        # Read upwards, emg3d's magnetic field has the opposite sign to SimPEG's.
+        values = -4e-7 * np.pi * magnetic.get_receiver((*receiver.locations.T, 0, 90), method="linear")
     details = {"converged": info["exit"] == 0, "cycles": int(info["it_mg"])}
     return np.r_[values.real, values.imag], details
 

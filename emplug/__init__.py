@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from emplug import local as local
     from emplug import options as options
+    from emplug import shapes as shapes
     from emplug import threads as threads
     from emplug.errors import AccuracyWarning as AccuracyWarning
     from emplug.errors import ConvergenceError as ConvergenceError
@@ -32,7 +34,9 @@ if TYPE_CHECKING:
     from emplug.interfaces.primary_field import Background as Background
     from emplug.interfaces.primary_field import PrimaryField as PrimaryField
     from emplug.interfaces.reduced_basis import ReducedBasis as ReducedBasis
+    from emplug.interfaces.reduced_basis import Reducer as Reducer
     from emplug.interfaces.reduced_basis import Reduction as Reduction
+    from emplug.interfaces.reduced_basis import ReductionAdjoint as ReductionAdjoint
     from emplug.interfaces.time_stepper import TimeStepper as TimeStepper
     from emplug.interfaces.time_stepper import Transient as Transient
     from emplug.interfaces.upscaler import Upscaler as Upscaler
@@ -41,6 +45,8 @@ if TYPE_CHECKING:
     from emplug.jacobians import total as total
     from emplug.materials import Materials as Materials
     from emplug.materials import Property as Property
+    from emplug.materials import cell_values as cell_values
+    from emplug.memory import Cache as Cache
     from emplug.memory import free_memory as free_memory
     from emplug.method import Method as Method
     from emplug.pencil import EdgePencil as EdgePencil
@@ -56,7 +62,7 @@ if TYPE_CHECKING:
     from emplug.source_terms import SourceTerms as SourceTerms
     from emplug.watch import Watch as Watch
 
-_MODULES = ("options", "threads")
+_MODULES = ("local", "options", "shapes", "threads")
 _NAMES = {
     "errors": "AccuracyWarning ConvergenceError EmplugError IncompatibleMethodsError InputError "
     "InsufficientMemoryError PluginWarning",
@@ -65,12 +71,12 @@ _NAMES = {
     "interfaces.discretization": "Discretization Stations System",
     "interfaces.linear_solver": "Block Cost Inverse LinearSolver Solution Workload",
     "interfaces.primary_field": "Background PrimaryField",
-    "interfaces.reduced_basis": "ReducedBasis Reduction",
+    "interfaces.reduced_basis": "ReducedBasis Reducer Reduction ReductionAdjoint",
     "interfaces.time_stepper": "TimeStepper Transient",
     "interfaces.upscaler": "Upscaler",
     "jacobians": "chain linear_map total",
-    "materials": "Materials Property",
-    "memory": "free_memory",
+    "materials": "Materials Property cell_values",
+    "memory": "Cache free_memory",
     "method": "Method",
     "pencil": "EdgePencil MatrixPencil Pencil",
     "registry": "available create hookimpl register unregister",

@@ -31,7 +31,9 @@ class InnerProduct:
     @functools.cached_property
     def is_diagonal(self) -> bool:
         """Whether the matrix is diagonal, as it is unless the property has off-diagonal components."""
-        return not self.weight.values[:, 3:].any()
+        # An OcTree lumps the mass of hanging edges and faces only for a property that has no such components.
+        off_diagonal = self.weight.values[:, 3:]
+        return not (off_diagonal.any() if isinstance(self.mesh, TensorMesh) else off_diagonal.size)
 
     @functools.cached_property
     def diagonal(self) -> np.ndarray:
@@ -45,6 +47,10 @@ class InnerProduct:
             return sp.diags_array(self.diagonal, format="csr")
         assemble = self.mesh.get_edge_inner_product if self.location == "edges" else self.mesh.get_face_inner_product
         return sp.csr_array(assemble(self.weight.values))
+
+    def times(self, field: np.ndarray) -> np.ndarray:
+        """M field."""
+        return self.diagonal * field if self.is_diagonal else self.matrix @ field
 
     def jacobian(self, field: np.ndarray) -> LinearOperator | None:
         """d(M field)/dm, or None if the property is fixed."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -35,6 +36,17 @@ class Materials:
 
     conductivity: Property
     inverse_permeability: Property
+
+    @functools.cached_property
+    def variable_cells(self) -> np.ndarray:
+        """The mask of the cells that the model can change."""
+        variable = np.zeros(len(self.conductivity.values), bool)
+        for part in (self.conductivity, self.inverse_permeability):
+            if part.jacobian is not None:
+                # No row of a Jacobian is orthogonal to a random direction, unless it is zero.
+                change = part.jacobian @ np.random.default_rng(0).uniform(1, 2, part.jacobian.shape[1])
+                variable |= change.reshape(-1, len(variable)).any(axis=0)
+        return variable
 
 
 def cell_values(mesh: BaseMesh, given: Any, name: str, hint: str = "") -> np.ndarray:

@@ -5,7 +5,7 @@ import re
 import shutil
 import tempfile
 import weakref
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any
 
@@ -42,31 +42,55 @@ def parse_bytes(amount: float | str) -> float:
     raise InputError(f"memory_budget must be a number of bytes, or a size such as '4 GiB', not {amount!r}.")
 
 
+class Cache:
+    """Keeps things that have `nbytes`, the first ones that fit. Pickling empties it."""
+
+    def __init__(self, limit: float) -> None:
+        self.limit, self.nbytes = limit, 0
+        self._items: dict[Hashable, Any] = {}
+        self._last: dict[Hashable, Any] = {}
+
+    def get(self, key: Hashable, build: Callable[[], Any]) -> Any:
+        """The item of this key, built if it was not kept. One that did not fit lasts until the next such."""
+        if key in self._items or key in self._last:
+            return self._items.get(key) or self._last[key]
+        item = build()
+        if self.nbytes + item.nbytes <= self.limit:
+            self._items[key], self.nbytes = item, self.nbytes + item.nbytes
+        else:
+            self._last = {key: item}
+        return item
+
+    def __reduce__(self) -> tuple:
+        return Cache, (self.limit,)
+
+
 class Store:
     """Keeps solvers and fields within a number of bytes.
 
-    Fields may take half of it; more go to a temporary file. Other things take what is left, and are
-    built again when they did not fit. A full store refuses newcomers and does not evict the oldest,
-    because frequencies are visited in a cycle, in which the oldest is always the next one needed.
+    Fields may take half of it; more go to a temporary file. The cache, for what outlasts a model, may take
+    a quarter. Other things take what is left, and are built again when they did not fit. A full store refuses
+    newcomers and does not evict the oldest, because frequencies are visited in a cycle, in which the oldest is
+    always the next one needed.
     """
 
     def __init__(self, limit: float) -> None:
-        self.limit = limit
+        self.limit, self.cache = limit, Cache(limit / 4)
         self._items: dict[Hashable, Any] = {}
         self._arrays: weakref.WeakValueDictionary[int, np.ndarray] = weakref.WeakValueDictionary()
 
     @property
     def used(self) -> int:
         """The bytes of the items and of the fields that anyone still holds."""
-        return sum(item.nbytes for item in self._items.values()) + self._array_bytes()
+        return sum(item.nbytes for item in self._items.values()) + self._array_bytes() + self.cache.nbytes
 
     def _array_bytes(self) -> int:
         return sum(array.nbytes for array in self._arrays.values())
 
     @property
     def for_items(self) -> float:
-        """The bytes that the fields leave."""
-        return self.limit - self._array_bytes()
+        """The bytes that the fields and the cache leave."""
+        return self.limit - self._array_bytes() - self.cache.nbytes
 
     def take(self, key: Hashable) -> Any:
         """Remove and return an item, or None. Put it back with `keep`, which checks its size again."""

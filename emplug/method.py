@@ -1,7 +1,7 @@
 """What every method has: a name, options, and what it needs from and offers to the others."""
 
 import abc
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from emplug.errors import IncompatibleMethodsError
@@ -42,10 +42,10 @@ class Method(HasOptions, metaclass=_AbstractWithOptions):
         return f"emplug.create({self.name!r}{arguments})"
 
 
-def check_mix(*methods: Method) -> None:
-    """Raise `IncompatibleMethodsError` unless each method's needs are offered by another."""
+def check_mix(*methods: Method, offering: Sequence[Method] | None = None) -> None:
+    """Raise `IncompatibleMethodsError` unless each method's needs are offered by another, or by one of `offering`."""
     for method in methods:
-        others = [other for other in methods if other is not method]
+        others = [other for other in offering or methods if other is not method]
         for need, reason in method.needs.items():
             if not any(need in other.offers for other in others):
                 names = " and ".join(repr(other.name) for other in others)

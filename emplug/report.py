@@ -27,7 +27,13 @@ class Report:
     ----------
     methods : dict of str to str
         The name of the method in each role. For the linear solver it is the one that did the work.
-    unknowns : int
+    details : dict of str to str
+        What the method in a role chose, such as a coarse mesh or a background.
+    unknowns, fine_unknowns : int
+        The size of the system that was solved, and of the discretization's. A basis makes the first smaller.
+    error_estimate : float or None
+        With a basis, the relative difference from the fine mesh's data that nine in ten of a probed
+        source's data keep within.
     solves : list of SolveRecord
     seconds : dict of str to float
         Wall time by stage.
@@ -40,6 +46,9 @@ class Report:
     solves: list[SolveRecord] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
     stored_bytes: int = 0
+    details: dict[str, str] = field(default_factory=dict)
+    fine_unknowns: int = 0
+    error_estimate: float | None = None
 
     @property
     def iterations(self) -> list[int]:
@@ -61,8 +70,15 @@ class Report:
             self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
 
     def __str__(self) -> str:
-        lines = [f"{role.replace('_', ' ')}: {name}" for role, name in self.methods.items()]
-        lines.append(f"unknowns: {self.unknowns:,}")
+        lines = []
+        for role, name in self.methods.items():
+            lines.append(
+                f"{role.replace('_', ' ')}: {name}" + (f" ({self.details[role]})" if self.details.get(role) else "")
+            )
+        reduced = f" of {self.fine_unknowns:,}" if self.unknowns < self.fine_unknowns else ""
+        lines.append(f"unknowns: {self.unknowns:,}{reduced}")
+        if self.error_estimate is not None:
+            lines.append(f"error estimate: {100 * self.error_estimate:.2g} % from the fine mesh's data")
         for solve in self.solves:
             where = f"{solve.shift.imag / math.tau:g} Hz" if solve.shift.imag else f"shift {solve.shift:g}"
             work = f"{max(solve.iterations)} iterations, " if any(solve.iterations) else ""

@@ -26,30 +26,46 @@ class Solves:
     """The solves of one call on a simulation, such as `fields` or `Jvec`."""
 
     def __init__(
-        self, pencil: Pencil, solver: LinearSolver, store: Store, report: Report, keep: bool, progress: bool
+        self,
+        pencil: Pencil,
+        solver: LinearSolver,
+        store: Store,
+        report: Report,
+        keep: bool,
+        progress: bool,
+        role: str = "linear_solver",
     ) -> None:
-        self.report = report
+        self.report, self._role = report, role
+        self._used: dict[str, None] = {}
         self._pencil, self._solver, self._store, self._keep, self._progress = pencil, solver, store, keep, progress
 
-    def blocks(self, items: Sequence[Item]) -> Iterator[Sequence[Item]]:
-        """Split items into blocks whose columns fit in memory together."""
+    @property
+    def width(self) -> int:
+        """The number of columns that fit in memory together."""
         column = 3 * 16 * self._pencil.size
         width = int(max(1, min(self._store.limit / 2, max(_BLOCK_BYTES, threads.count() * column)) // column))
-        if width > threads.count():
-            width -= width % threads.count()
+        return width - width % threads.count() if width > threads.count() else width
+
+    def blocks(self, items: Sequence[Item]) -> Iterator[Sequence[Item]]:
+        """Split items into blocks of that many."""
+        width = self.width
         for start in range(0, len(items), width):
             yield items[start : start + width]
 
     @contextlib.contextmanager
-    def at(self, shift: complex, purpose: str, columns: int, shifts: int) -> Iterator[Solve]:
+    def at(
+        self, shift: complex, purpose: str, columns: int, shifts: int, tolerance: float | None = None
+    ) -> Iterator[Solve]:
         """A function ``solve(rhs, watches, guess)`` for `columns` right-hand sides, at one of `shifts` shifts."""
         label = f"{purpose}, {shift.imag / (2 * np.pi):g} Hz"
         layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
-        with tqdm(total=columns, desc=label, bar_format=layout, disable=not self._progress) as bar:
-            inverse: Inverse | None = self._store.take(shift)
+        with tqdm(total=columns, desc=label, bar_format=layout, disable=not (self._progress and columns)) as bar:
+            inverse: Inverse | None = self._store.take((self._role, shift))
 
             def solve(rhs: np.ndarray, watches: Sequence[Watch | None], guess: np.ndarray | None) -> np.ndarray:
                 nonlocal inverse
+                if not rhs.any():
+                    return np.zeros_like(rhs)
                 if inverse is None:  # Not sooner, so that a bad source is refused before this work.
                     workload = Workload(columns, self._store.for_items / (shifts if self._keep else 1))
                     with self.report.stage("solver set-up"):
@@ -59,13 +75,15 @@ class Solves:
                 def show(fraction: float) -> None:
                     bar.update(max(0, min(before + fraction * rhs.shape[1], columns) - bar.n))
 
-                x = self._solve(inverse, Block(rhs, guess, watches, show if self._progress else None), purpose, shift)
+                x = self._solve(
+                    inverse, Block(rhs, guess, watches, show if self._progress else None, tolerance), purpose, shift
+                )
                 show(1)
                 return x
 
             yield solve
         if self._keep and inverse is not None:
-            self._store.keep(shift, inverse)
+            self._store.keep((self._role, shift), inverse)
         self.report.stored_bytes = self._store.used
 
     def _solve(self, inverse: Inverse, block: Block, purpose: str, shift: complex) -> np.ndarray:
@@ -77,5 +95,6 @@ class Solves:
             )
         iterations, residuals = tuple(map(int, solution.iterations)), tuple(map(float, solution.residuals))
         self.report.solves.append(SolveRecord(purpose, shift, solution.method, solution.detail, iterations, residuals))
-        self.report.methods["linear_solver"] = ", ".join(dict.fromkeys(solve.solver for solve in self.report.solves))
+        self._used[solution.method] = None
+        self.report.methods[self._role] = ", ".join(self._used)
         return solution.x

@@ -44,7 +44,11 @@ class Term:
     def jacobian(self) -> LinearOperator | None:
         """The vector's derivative with respect to the model."""
         simulation, function = self._simulation, getattr(self._derive, "__func__", None)
-        if function in _CONSTANT or (function is MagDipole.s_eDeriv and simulation.muiMap is None):
+        if (
+            self._derive is None
+            or function in _CONSTANT
+            or (function is MagDipole.s_eDeriv and simulation.muiMap is None)
+        ):
             return None
 
         def product(vector: np.ndarray, adjoint: bool, size: int) -> np.ndarray:
@@ -88,3 +92,11 @@ class SourceTerms:
         self.magnetic = term("s_m", on_b, own.s_m, own.s_mDeriv)
         self.primary_e = term("ePrimary", on_e, own.ePrimary, own.ePrimaryDeriv)
         self.primary_b = term("bPrimary", on_b, own.bPrimary, own.bPrimaryDeriv)
+
+    def silenced(self) -> "SourceTerms":
+        """The same source with every term zero, as it is for an anomaly's field."""
+        silent = copy.copy(self)
+        silent.electric = silent.magnetic = silent.primary_e = silent.primary_b = Term(
+            None, "", 0, lambda _: Zero(), None
+        )
+        return silent

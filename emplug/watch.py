@@ -43,6 +43,15 @@ class Watch:
         """The data of the solution `x`."""
         return (self.selection @ (self.sampling @ x + self.offset)).real
 
+    def error(self, x: np.ndarray, exact: np.ndarray) -> float:
+        """The relative error that nine in ten of the data of `x` keep within. The rest may be near a change of sign."""
+        readings = self.sampling @ exact + self.offset
+        phases = np.sqrt((self.selection * self.selection).sum(axis=1).astype(complex))
+        same_part = abs((self.neighbours * phases[:, None] * readings).real).sum(axis=1)
+        floor = 0.03 * same_part + 1e-5 * (self.neighbours @ abs(readings)) + np.finfo(float).tiny
+        truth = self.data(exact)
+        return float(np.quantile(abs(self.data(x) - truth) / np.maximum(abs(truth), floor), 0.9, method="higher"))
+
     def change(self, x: np.ndarray, step: np.ndarray, length: complex = 1) -> float:
         """The largest relative change of a datum when `x` moves by `length` times `step`; at most one."""
         rows = self.sampling

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pymatsolver
 from discretize import TensorMesh, TreeMesh
+from discretize.tests import assert_isadjoint, check_derivative
 from scipy.constants import mu_0
 from simpeg.electromagnetics import frequency_domain as fdem
 
@@ -97,3 +98,42 @@ def relative(ours, theirs):
 def worst_receiver(survey, ours, theirs):
     """The largest relative error of any one receiver's data, so that strong fields cannot hide weak ones."""
     return max(relative(ours[part], theirs[part]) for part in survey.get_all_slices().values())
+
+
+def check_sensitivity(simulation, model, tolerance=1e-7):
+    fields = simulation.fields(model)
+    scale = abs(simulation.dpred(f=fields))
+
+    def scaled(m):
+        return simulation.dpred(m) / scale, lambda v: simulation.Jvec(m, v) / scale
+
+    direction = np.random.default_rng(3).standard_normal(model.size)
+    assert check_derivative(scaled, model, dx=direction, num=3, plotIt=False)
+    difference = (scaled(model + 1e-3 * direction)[0] - scaled(model - 1e-3 * direction)[0]) / 2e-3
+    assert relative(simulation.Jvec(model, direction, f=fields) / scale, difference) < 1e-3
+    assert_isadjoint(
+        lambda v: simulation.Jvec(model, v, f=fields) / scale,
+        lambda w: simulation.Jtvec(model, w / scale, f=fields),
+        model.size,
+        scale.size,
+        rtol=tolerance,
+        random_seed=4,
+    )
+
+
+def nested_tensors():
+    """The coarse mesh keeps a few fine cells, and merges the rest by twos and threes."""
+    fine = TensorMesh([[(50, 3, -1.5), (50, 4 + n), (50, 3, 1.5)] for n in (1, 0, 2)], "CCC")
+    kept = [0, 3, 4, 5, 7, 8, 11], [0, 2, 4, 5, 6, 7, 10], [0, 2, 4, 5, 6, 7, 9, 12]
+    return fine, TensorMesh([np.add.reduceat(h, k[:-1]) for h, k in zip(fine.h, kept, strict=True)], fine.origin)
+
+
+def nested_trees():
+    """Both have hanging edges, and some coarse cells hold fine cells of two sizes."""
+    meshes = [TreeMesh([[(50, 16)], [(60, 16)], [(40, 16)]], "CCC", diagonal_balance=True) for _ in range(2)]
+    meshes[0].refine_box([[-199, -119, -159]], [[199, 239, 79]], [4])
+    meshes[1].refine_box([[1, 1, -79]], [[99, 119, -1]], [4])
+    return meshes
+
+
+NESTED = {"tensor": nested_tensors, "tree": nested_trees}

@@ -9,6 +9,7 @@ from simpeg.electromagnetics.frequency_domain.fields import Fields3DElectricFiel
 
 from emplug.fdem.problem import Problem
 from emplug.inner_products import InnerProduct
+from emplug.source_terms import SourceTerms
 
 
 class ElectricFields(Fields3DElectricField):
@@ -54,7 +55,14 @@ class ElectricFields(Fields3DElectricField):
     def _MfI(self) -> sp.csr_matrix:
         return sp.diags(1 / InnerProduct(self.mesh, "faces").diagonal, format="csr")
 
+    def _eSecondary(self, solution: np.ndarray, source_list: list) -> np.ndarray:
+        # With a primary field, the stored solution is the anomaly's alone. SimPEG's names keep SimPEG's meaning.
+        parts: Any = [
+            self.problem.system.background_field(SourceTerms(self.simulation, source)) for source in source_list
+        ]
+        return solution if any(part is None for part in parts) else solution + np.transpose(parts)
+
     def _bSecondary(self, solution: np.ndarray, source_list: list) -> np.ndarray:
         # SimPEG 0.25 scales only the first column when it is given several sources.
-        one_source = super()._bSecondary
+        one_source, solution = super()._bSecondary, self._eSecondary(solution, source_list)
         return np.hstack([one_source(solution[:, [n]], [source]) for n, source in enumerate(source_list)])

@@ -24,14 +24,18 @@ from emplug.watch import Watch
 _STRONGEST = 16
 
 
-class _Source:
+class LinearSource:
     """One source, linearised about its solution."""
 
-    def __init__(self, simulation: Any, problem: Problem, fields: Any, source: Any) -> None:
+    def __init__(
+        self, simulation: Any, problem: Problem, fields: Any, source: Any, through_matrix: bool = True
+    ) -> None:
         self.terms, self.layout = SourceTerms(simulation, source), problem.layout(source)
         self.sampling = problem.sampling(self.layout, self.terms.shift)
         self._solution = problem.system.unknowns(fields[source, "eSolution"])[:, 0]
-        self.residual = problem.system.residual_jacobian(self.terms, self._solution)
+        self.residual = problem.system.residual_jacobian(
+            self.terms, self._solution if through_matrix else np.zeros_like(self._solution)
+        )
         self.reading = problem.reading_jacobian(self.terms, self._solution)
 
     @functools.cached_property
@@ -39,7 +43,7 @@ class _Source:
         count = min(_STRONGEST, len(self._solution))
         return np.argpartition(abs(self._solution), -count)[-count:]
 
-    def gradient(self, adjoint_field: np.ndarray, weights: np.ndarray) -> Any:
+    def gradient(self, adjoint_field: np.ndarray | None, weights: np.ndarray) -> Any:
         """The complex derivative of ``weights @ readings``, given A^-1 Q' weights."""
         through_field = 0 if self.residual is None else self.residual.T @ adjoint_field
         return through_field if self.reading is None else through_field + self.reading.T @ weights
@@ -50,7 +54,7 @@ class Sensitivity:
 
     def __init__(self, simulation: Any, problem: Problem, fields: Any, solves: Solves) -> None:
         self._problem, self._solves = problem, solves
-        self._linearise = functools.partial(_Source, simulation, problem, fields)
+        self._linearise = functools.partial(LinearSource, simulation, problem, fields)
         self._groups = by_shift(source for source in simulation.survey.source_list if source.nD)
         self._slices, self._size = data_slices(simulation.survey), problem.system.pencil.size
         self.shape = (simulation.survey.nD, simulation.model.size)
@@ -79,12 +83,16 @@ class Sensitivity:
             with self._solves.at(shift, "Jtvec", len(sources), len(self._groups)) as solve:
                 for block in self._solves.blocks(sources):
                     linear = [self._linearise(source) for source in block]
-                    weights = [s.layout.selection.T @ vector[self._slices[s.terms.source]] for s in linear]
-                    rhs = np.array([s.sampling.T @ w for s, w in zip(linear, weights, strict=True)], complex).T
+                    weights, rhs = self._adjoint_sources(linear, vector)
                     watches = [Watch.of_unknowns(s.strongest[None], self._size) for s in linear]
                     for source, field, weight in zip(linear, solve(rhs, watches, None).T, weights, strict=True):
                         result += np.real(source.gradient(field, weight))
         return result
+
+    def _adjoint_sources(self, linear: list[LinearSource], vector: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+        """Each source's weights on its readings, and Q' times them."""
+        weights = [s.layout.selection.T @ vector[self._slices[s.terms.source]] for s in linear]
+        return weights, np.array([s.sampling.T @ w for s, w in zip(linear, weights, strict=True)], complex).T
 
     def rows(self) -> Iterator[tuple[int, np.ndarray]]:
         """Each datum's index and row of J, in any order.
@@ -93,28 +101,36 @@ class Sensitivity:
         imaginary parts share it, and so do all sources.
         """
         for shift, sources in self._groups.items():
-            users: dict[Any, dict[Any, list[int]]] = {}
-            for source in sources:
-                for datum, key in enumerate(self._problem.layout(source).channel_keys):
-                    users.setdefault(key, {}).setdefault(source, []).append(datum)
+            users = self._channels(sources)
             strongest = {source: self._linearise(source).strongest for source in sources}
             with self._solves.at(shift, "rows of J", len(users), len(self._groups)) as solve:
-                for channels in self._solves.blocks(list(users.values())):
+                for channels in self._solves.blocks(users):
                     rhs = np.array([self._adjoint_source(channel, shift) for channel in channels], complex).T
                     places = [np.array([strongest[source] for source in channel]) for channel in channels]
                     fields = solve(rhs, [Watch.of_unknowns(groups, self._size) for groups in places], None)
                     for source in dict.fromkeys(source for channel in channels for source in channel):
-                        yield from self._source_rows(source, channels, fields)
+                        linear = self._linearise(source)
+                        for channel, field in zip(channels, fields.T, strict=True):
+                            if source in channel:
+                                yield from self._channel_rows(linear, channel, field)
+
+    def _channels(self, sources: list[Any]) -> list[dict[Any, list[int]]]:
+        """For each channel, the sources that read it and their data that do."""
+        users: dict[Any, dict[Any, list[int]]] = {}
+        for source in sources:
+            for datum, key in enumerate(self._problem.layout(source).channel_keys):
+                users.setdefault(key, {}).setdefault(source, []).append(datum)
+        return list(users.values())
 
     def _adjoint_source(self, channel: dict[Any, list[int]], shift: complex) -> np.ndarray:
         source, data = next(iter(channel.items()))
         layout = self._problem.layout(source)
         return (layout.channels[[data[0]]] @ self._problem.sampling(layout, shift)).toarray()[0]
 
-    def _source_rows(self, source: Any, channels: Any, fields: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-        linear = self._linearise(source)
-        for channel, field in zip(channels, fields.T, strict=True):
-            if source in channel:
-                gradient = linear.gradient(field, linear.layout.channels[[channel[source][0]]].toarray()[0])
-                for datum in channel[source]:
-                    yield self._slices[source].start + datum, np.real(linear.layout.phases[datum] * gradient)
+    def _channel_rows(
+        self, linear: LinearSource, channel: Any, field: Any, more: Any = 0
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        source = linear.terms.source
+        gradient = more + linear.gradient(field, linear.layout.channels[[channel[source][0]]].toarray()[0])
+        for datum in channel[source]:
+            yield self._slices[source].start + datum, np.real(linear.layout.phases[datum] * gradient)

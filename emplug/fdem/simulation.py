@@ -1,6 +1,6 @@
 """The drop-in for SimPEG's `Simulation3DElectricField`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,14 @@ from simpeg.electromagnetics.frequency_domain import Simulation3DElectricField
 from emplug.errors import InputError, InsufficientMemoryError
 from emplug.fdem.fields import ElectricFields
 from emplug.fdem.problem import Problem, by_shift, data_slices
+from emplug.fdem.reduced_sensitivity import ReducedSensitivity
 from emplug.fdem.sensitivity import Sensitivity
 from emplug.fdem.state import PluggableSimulation
 from emplug.fdem.survey_checks import check_survey
-from emplug.interfaces import Discretization, LinearSolver
+from emplug.interfaces import Discretization, LinearSolver, PrimaryField, ReducedBasis
 from emplug.memory import free_memory
+from emplug.mix import Mix
+from emplug.reduced import ReducedSolves
 from emplug.solving import Solves
 from emplug.source_terms import SourceTerms
 
@@ -28,6 +31,10 @@ class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
     mesh : discretize.TensorMesh or discretize.TreeMesh
     survey : simpeg.electromagnetics.frequency_domain.Survey, optional
     discretization : str or Discretization
+    basis : str or ReducedBasis, optional
+        Solves a smaller system in the mesh's place.
+    primary : str or PrimaryField, optional
+        Gives the field of a background, so that only the anomaly's is solved for.
     linear_solver : str or LinearSolver
     memory_budget : float or str, optional
         Bytes, or a size such as ``"4 GiB"``, for the factorisations, preconditioners and fields that
@@ -52,14 +59,19 @@ class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
         survey: Any = None,
         *,
         discretization: str | Discretization = "mfv",
+        basis: str | ReducedBasis | None = None,
+        primary: str | PrimaryField | None = None,
         linear_solver: str | LinearSolver = "auto",
         memory_budget: float | str | None = None,
         progress: bool = False,
         **kwargs: Any,
     ) -> None:
-        super().__init__(mesh, survey, discretization, linear_solver, memory_budget, progress, **kwargs)
+        mix = Mix.of(discretization=discretization, basis=basis, primary=primary, linear_solver=linear_solver)
+        super().__init__(mesh, survey, mix, memory_budget, progress, **kwargs)
         if survey is not None:
             check_survey(mesh, survey)
+            if self.basis is not None:
+                self._prepared_basis()
 
     def fields(self, m: Any = None) -> ElectricFields:
         """The fields of every source, for the model `m` or for the current one."""
@@ -68,12 +80,17 @@ class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
         columns = {source: column for column, source in enumerate(self.survey.source_list)}
         for terms, unknowns in self._solve_sources(problem, solves):
             solution[:, [columns[terms.source]]] = problem.system.electric_field(unknowns[:, None])
-        self._guesses = {} if self.forward_only else {s.uid: solution[:, n] for s, n in columns.items()}
+        self._guesses = {} if self.forward_only or self.basis else {s.uid: solution[:, n] for s, n in columns.items()}
         return ElectricFields(self, problem, solution)
 
     def dpred(self, m: Any = None, f: Any = None) -> np.ndarray:
         """The survey's data, from the fields `f` if they are given."""
-        if f is None and not self.forward_only and self._store.fits((self.mesh.n_edges, self.survey.nSrc)):
+        # Fields are kept only as the next solves' starting points, which a basis does not need.
+        if (
+            f is None
+            and not (self.forward_only or self.basis)
+            and self._store.fits((self.mesh.n_edges, self.survey.nSrc))
+        ):
             f = self.fields(m)
         if f is None:
             problem, solves = self._begin(m)
@@ -128,16 +145,40 @@ class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
             self._diagonal = key, diagonal
         return self._diagonal[1].copy()
 
+    def check_basis(self, m: Any = None, sources: Sequence[int] | None = None) -> np.ndarray:
+        """Solve some sources on the fine mesh too, and return the basis's error for each.
+
+        `sources` are indices into the survey's list; without them, all are checked. An error is the relative
+        difference from the fine mesh's data that nine in ten of the source's data keep within.
+        """
+        count = self.survey.nSrc
+        chosen = list(range(count) if sources is None else sources)
+        if self.basis is None:
+            raise InputError("This simulation has no basis to check. Give it one, such as basis='msfv-o'.")
+        if not all(isinstance(n, int | np.integer) and -count <= n < count for n in chosen):
+            raise InputError(f"check_basis takes indices of the survey's {count} sources, not {chosen}.")
+        problem, solves = self._begin(m)
+        assert isinstance(solves, ReducedSolves)
+        listed, errors = [self.survey.source_list[n] for n in chosen], {}
+        both = (
+            self._solve_sources(problem, way, list(dict.fromkeys(listed)), "check") for way in (solves, solves.fine)
+        )
+        for (terms, reduced), (_, exact) in zip(*both, strict=True):
+            errors[terms.source] = problem.watch(terms).error(reduced, exact)
+        return np.array([errors[source] for source in listed])
+
     def _begin(self, m: Any) -> tuple[Problem, Solves]:
         check_survey(self.mesh, self.survey)
         problem = self._problem_of(m)
         return problem, self._solves(problem, keep=not self.forward_only)
 
-    def _solve_sources(self, problem: Problem, solves: Solves) -> Iterator[tuple[SourceTerms, np.ndarray]]:
+    def _solve_sources(
+        self, problem: Problem, solves: Solves, sources: Any = None, purpose: str = "fields"
+    ) -> Iterator[tuple[SourceTerms, np.ndarray]]:
         """Each source with its solution. Sources at one frequency go as blocks, each from its last solution."""
-        system, groups = problem.system, by_shift(self.survey.source_list)
+        system, groups = problem.system, by_shift(self.survey.source_list if sources is None else sources)
         for shift, sources in groups.items():
-            with solves.at(shift, "fields", len(sources), len(groups)) as solve:
+            with solves.at(shift, purpose, len(sources), len(groups)) as solve:
                 for block in solves.blocks(sources):
                     with solves.report.stage("sources and receivers"):
                         rhs, watches = np.empty((system.pencil.size, len(block)), complex, order="F"), []
@@ -156,7 +197,9 @@ class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
         if f is None:
             f = self.fields(m)
         problem, solves = self._begin(m)
-        return Sensitivity(self, problem, f, solves)
+        if isinstance(solves, ReducedSolves) and self.basis.tolerance is None:
+            return ReducedSensitivity(self, problem, f, solves)
+        return Sensitivity(self, problem, f, solves.fine if isinstance(solves, ReducedSolves) else solves)
 
     def _survey_key(self, m: Any) -> tuple:
         problem = self._problem_of(m)

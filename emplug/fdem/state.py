@@ -10,12 +10,15 @@ from simpeg.utils import PerformanceWarning, get_default_solver
 
 from emplug.errors import InputError, suggestion
 from emplug.fdem.problem import Problem
-from emplug.interfaces import Discretization, LinearSolver
+from emplug.interfaces.discretization import System
+from emplug.interfaces.primary_field import Background
+from emplug.interfaces.reduced_basis import Reducer
 from emplug.materials import Materials
-from emplug.memory import Store, free_memory, parse_bytes
-from emplug.method import check_mix
+from emplug.memory import Cache, Store, free_memory, parse_bytes
+from emplug.mix import Mix, Role
 from emplug.model import read_materials, set_model
-from emplug.registry import resolve
+from emplug.prepared import Setting, prepare_basis, survey_points
+from emplug.reduced import ReducedSolves
 from emplug.report import Report
 from emplug.solving import Solves
 
@@ -25,19 +28,21 @@ class PluggableSimulation:
 
     mesh: Any
     model: Any
+    survey: Any
+    discretization, basis, primary, linear_solver = Role(), Role(), Role(), Role()
 
     def __init__(
         self,
         mesh: BaseMesh,
         survey: Any,
-        discretization: str | Discretization,
-        linear_solver: str | LinearSolver,
+        mix: Mix,
         memory_budget: float | str | None,
         progress: bool,
         **kwargs: Any,
     ) -> None:
         self._check_keywords(kwargs)
-        self._choose(discretization, linear_solver)
+        self._mix = mix
+        self._background: tuple[Setting, Background] | None = None
         self.discretization.check_mesh(mesh)
         self.memory_budget, self.progress, self.report = memory_budget, progress, Report()
         model = kwargs.pop("model", None)
@@ -54,30 +59,6 @@ class PluggableSimulation:
         known -= {"self", "args", "kwargs"}
         for name in kwargs.keys() - known:
             raise InputError(f"{type(self).__name__} has no argument {name!r}. {suggestion(name, known)}")
-
-    def _choose(self, discretization: str | Discretization, linear_solver: str | LinearSolver) -> None:
-        methods = resolve(discretization, Discretization), resolve(linear_solver, LinearSolver)  # type: ignore[type-abstract]
-        check_mix(*methods)
-        self._discretization, self._linear_solver = methods
-        self._forget()
-
-    @property
-    def discretization(self) -> Discretization:
-        """The method that turns the mesh and the model into a linear system."""
-        return self._discretization
-
-    @discretization.setter
-    def discretization(self, method: str | Discretization) -> None:
-        self._choose(method, self.linear_solver)
-
-    @property
-    def linear_solver(self) -> LinearSolver:
-        """The method that solves the linear systems."""
-        return self._linear_solver
-
-    @linear_solver.setter
-    def linear_solver(self, method: str | LinearSolver) -> None:
-        self._choose(self.discretization, method)
 
     @property
     def memory_budget(self) -> float | None:
@@ -98,7 +79,8 @@ class PluggableSimulation:
         vars(self).update(_CACHES, _guesses={})
 
     _problem: Problem | None
-    _setting: tuple
+    _setting: Setting | None
+    _reducer: tuple[Setting, np.ndarray, Reducer] | None
     _kept: Store | None
     _guesses: dict[Any, np.ndarray]
     _jacobian: tuple[Any, np.ndarray] | None
@@ -124,21 +106,37 @@ class PluggableSimulation:
         model = None if self.model is None else self.model.copy()
         materials = read_materials(self, model)
         maps = [getattr(self, f"_{name}") for name in sorted(self._act_map_names)]  # type: ignore[attr-defined]
-        options = [value for method in (self.discretization, self.linear_solver) for value in method.options.values()]
-        setting = (self.mesh, *maps, *options)
-        same_setting = len(setting) == len(self._setting) and all(map(lambda a, b: a is b, setting, self._setting))
-        if self._problem is None or not same_setting or not _same(self._problem, materials, model):
-            if not self._setting or self._setting[0] is not self.mesh:
+        setting = Setting(self.mesh, *self._mix.methods.values(), others=tuple(maps))
+        if self._problem is None or setting != self._setting or not _same(self._problem, materials, model):
+            if setting != self._setting:
                 self.discretization.check_mesh(self.mesh)
-                self._guesses = {}
+                self._guesses, self._store.cache = {}, Cache(self._store.cache.limit)
             self._store.clear()
             self._jacobian = self._diagonal = None
             for name in ("sigma", "rho", "mu", "mui"):
                 for cached in getattr(self, f"_clear_on_{name}_update"):
                     vars(self).pop(cached, None)
-            self._problem = Problem(self.discretization.discretize(self.mesh, materials), materials, model)
+            self._problem = Problem(self._discretize(materials), materials, model)
             self._setting = setting
         return self._problem
+
+    def _discretize(self, materials: Materials) -> System:
+        if self.primary is None:
+            self._background = None
+            return self.discretization.discretize(self.mesh, materials)
+        # The background is not a cache: one that was derived from the first model must outlast that model.
+        setting = Setting(self.mesh, self.primary)
+        if self._background is None or self._background[0] != setting:
+            self._background = setting, self.primary.prepare(self.mesh, materials)
+        return self.discretization.discretize_anomaly(self.mesh, materials, self._background[1], self._store.cache)
+
+    def _prepared_basis(self) -> Reducer:
+        setting, (sources, receivers) = Setting(self.mesh, self.basis), survey_points(self.mesh, self.survey)
+        points = np.r_[sources, receivers]
+        if self._reducer is None or self._reducer[0] != setting or not np.array_equal(self._reducer[1], points):
+            self._store.clear()
+            self._reducer = setting, points, prepare_basis(self._mix, self.mesh, sources, receivers)
+        return self._reducer[2]
 
     def _parameters(self, m: Any) -> int:
         """The length of the model, for a call that differentiates with respect to it."""
@@ -151,12 +149,19 @@ class PluggableSimulation:
     def _solves(self, problem: Problem, keep: bool) -> Solves:
         """Start a new report."""
         pencil = problem.system.pencil
-        methods = {"discretization": self.discretization.name, "linear_solver": self.linear_solver.name}
-        self.report = Report(methods, pencil.size)
-        return Solves(pencil, self.linear_solver, self._store, self.report, keep, self.progress)
+        methods = {role: method.name for role, method in self._mix.methods.items()}
+        self.report = report = Report(methods, pencil.size, fine_unknowns=pencil.size)
+        if self._background is not None:
+            report.details["primary"] = self._background[1].description
+        if self.basis is None:
+            return Solves(pencil, self.linear_solver, self._store, report, keep, self.progress)
+        reducer = self._prepared_basis()
+        report.details["basis"] = reducer.description
+        fine = Solves(pencil, self._mix.fine_solver, self._store, report, keep, self.progress, "fine_solver")
+        return ReducedSolves(fine, self.basis, reducer, self.linear_solver)
 
 
-_CACHES = {"_problem": None, "_setting": (), "_kept": None, "_jacobian": None, "_diagonal": None}
+_CACHES = {"_problem": None, "_setting": None, "_reducer": None, "_kept": None, "_jacobian": None, "_diagonal": None}
 
 
 def _same(problem: Problem, materials: Materials, model: np.ndarray | None) -> bool:

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from discretize.base import BaseMesh
     from scipy.sparse.linalg import LinearOperator
 
+    from emplug.interfaces.primary_field import Background
     from emplug.materials import Materials
+    from emplug.memory import Cache
     from emplug.pencil import Pencil
     from emplug.source_terms import SourceTerms
 
@@ -62,6 +64,10 @@ class System(ABC):
     def electric_field(self, solution: np.ndarray) -> np.ndarray:
         """The electric field in V/m on the mesh's edges, for the columns of `solution`."""
 
+    def background_field(self, source: SourceTerms) -> np.ndarray | None:
+        """The electric field on the edges that `electric_field` leaves out, if the system is one for an anomaly."""
+        return None
+
     @abstractmethod
     def unknowns(self, electric_field: np.ndarray) -> np.ndarray:
         """The inverse of `electric_field`: the solution behind stored fields."""
@@ -94,3 +100,10 @@ class Discretization(Method):
     @abstractmethod
     def discretize(self, mesh: BaseMesh, materials: Materials) -> System:
         """The system of one model. Leave costly work until it is asked for."""
+
+    def discretize_anomaly(self, mesh: BaseMesh, materials: Materials, background: Background, cache: Cache) -> System:
+        """The system for the field that the model adds to the background's; its offsets hold the rest.
+
+        A method that has one offers ``"secondary-field"``. `cache` lasts for as long as the background.
+        """
+        raise NotImplementedError

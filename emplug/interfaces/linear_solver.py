@@ -50,12 +50,15 @@ class Block:
         For each column, the readings of its solution that must come out right.
     progress : callable or None
         Takes the fraction of the block that is done. Any thread may call it.
+    tolerance : float or None
+        The relative error allowed in each watched datum, in place of the solver's own.
     """
 
     rhs: np.ndarray
     guess: np.ndarray | None = None
     watches: Sequence[Watch | None] | None = None
     progress: Callable[[float], None] | None = None
+    tolerance: float | None = None
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class Background(ABC):
-    """A fixed earth. It does not move with the model, so its fields have no derivative."""
+    """A fixed earth of free-space permeability, whose fields have no derivative. It must pickle."""
 
     @property
     @abstractmethod
@@ -26,11 +26,12 @@ class Background(ABC):
 
     @abstractmethod
     def read(self, source: BaseSrc, stations: Stations, shift: complex) -> np.ndarray:
-        """The source's field at the stations themselves, shaped (3 m,)."""
+        """The source's field at the stations themselves, shaped (3 m,). There may be millions of them."""
 
-    @abstractmethod
-    def edge_field(self, source: BaseSrc, edges: np.ndarray, shift: complex) -> np.ndarray:
-        """The source's electric field in V/m along the mesh's edges with these indices."""
+    @property
+    def description(self) -> str:
+        """A few words for the report."""
+        return ""
 
 
 class PrimaryField(Method):

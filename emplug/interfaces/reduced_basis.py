@@ -5,42 +5,109 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
+from emplug import options
 from emplug.method import Method
 
 if TYPE_CHECKING:
     import numpy as np
-    from scipy.sparse.linalg import LinearOperator
+    import scipy.sparse as sp
+    from discretize.base import BaseMesh
 
     from emplug.pencil import Pencil
 
 
+class ReductionAdjoint(ABC):
+    """Collects products with P and with the coarse pencil, and differentiates their sum. Columns are summed over."""
+
+    @abstractmethod
+    def add_prolongation(self, fine: np.ndarray, coarse: np.ndarray) -> None:
+        """Add fine' P coarse."""
+
+    @abstractmethod
+    def add_pencil(self, left: np.ndarray, right: np.ndarray, stiffness: complex, mass: complex) -> None:
+        """Add left' (stiffness S_c + mass M_c) right."""
+
+    @abstractmethod
+    def gradient(self) -> np.ndarray:
+        """The complex gradient of the sum with respect to the model, the columns held fixed."""
+
+
 class Reduction(ABC):
-    """One model's small pencil A_c, with the way there and back: u = P A_c^-1 P' q."""
+    """One model's small pencil A_c, with the way there and back: u = P A_c^-1 P' q, never conjugated."""
 
     @property
     @abstractmethod
     def pencil(self) -> Pencil:
         """A_c, symmetric like the fine pencil. It need not equal P' A P."""
 
+    @property
     @abstractmethod
-    def restrict(self, fine: np.ndarray) -> np.ndarray:
-        """P' q for each column: the transpose, never the conjugate transpose."""
+    def prolongation(self) -> sp.csr_array:
+        """P, shaped (fine unknowns, coarse unknowns)."""
+
+    @property
+    @abstractmethod
+    def nbytes(self) -> int:
+        """The memory held, which counts against the memory budget."""
 
     @abstractmethod
-    def prolong(self, coarse: np.ndarray) -> np.ndarray:
-        """P c for each column."""
+    def derivative(self, change: np.ndarray) -> tuple[sp.csr_array, Pencil]:
+        """The derivatives of P and of the pencil along a change of the model."""
 
     @abstractmethod
-    def jacobians(self, rhs: np.ndarray, coarse: np.ndarray) -> tuple[LinearOperator, LinearOperator]:
-        """d(P' q - A_c c)/dm and d(P c)/dm at fixed q and c, the basis's own dependence on m included."""
+    def adjoint(self) -> ReductionAdjoint:
+        """The transpose of `derivative`, with nothing added yet."""
+
+    def gradients(self, fine: np.ndarray, coarse: np.ndarray, pairs: np.ndarray, shift: complex) -> np.ndarray:
+        """For each pair (i, j), the gradient of fine_i' P A_c^-1 P' fine_j; `coarse` is A_c^-1 P' `fine`.
+
+        The result is shaped (pairs, parameters). Override this where the pairs can share work.
+        """
+        import numpy as np
+
+        rows = []
+        for i, j in pairs:
+            adjoint = self.adjoint()
+            adjoint.add_prolongation(fine[:, [i, j]], coarse[:, [j, i]])
+            adjoint.add_pencil(coarse[:, [i]], coarse[:, [j]], -1, -shift)
+            rows.append(adjoint.gradient())
+        return np.array(rows)
+
+
+class Reducer(ABC):
+    """What a basis knows from the mesh and the survey. It serves every model and every shift."""
+
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """A few words for the report."""
+
+    @abstractmethod
+    def resolves(self, points: np.ndarray) -> np.ndarray:
+        """For points shaped (m, 3), whether the fine mesh is kept there."""
+
+    @abstractmethod
+    def reduce(self, pencil: Pencil, shift: complex) -> Reduction:
+        """Build a basis that is good near `shift`."""
 
 
 class ReducedBasis(Method):
-    """Turns a pencil into a smaller pencil, with the way there and back."""
+    """Turns a pencil into a smaller pencil, with the way there and back.
+
+    The simulation acts on the three options below, so every basis has them. The linear solver sees the
+    coarse pencil, and so what the basis offers in place of what the discretization does.
+    """
+
+    tolerance = options.number(
+        "The relative error allowed in each datum; the fine mesh is then iterated on, from the basis's answer.",
+        above=0,
+        below=1,
+    )
+    probes = options.integer(
+        "Sources at each frequency that are also solved on the fine mesh, to estimate the error.", 1
+    )
+    fine_solver = options.value("The linear solver for `tolerance` and `probes`; without it, 'auto'.")
 
     @abstractmethod
-    def reduce(self, pencil: Pencil, shift: complex, points: np.ndarray) -> Reduction:
-        """Build a basis that is good near `shift`.
-
-        `points`, shaped (m, 3), outline the sources and receivers: there the fields must be resolved.
-        """
+    def prepare(self, mesh: BaseMesh, points: np.ndarray) -> Reducer:
+        """Check the options against the mesh. `points`, shaped (m, 3), outline the sources and the receivers."""

@@ -14,7 +14,7 @@ class MimeticFiniteVolumes(emplug.Discretization):
     """Mimetic finite volumes on tensor meshes and OcTrees: e on edges, b on faces, as in SimPEG."""
 
     name = "mfv"
-    offers = frozenset({"edge-pencil"})
+    offers = frozenset({"edge-pencil", "secondary-field"})
 
     def check_mesh(self, mesh: BaseMesh) -> None:
         from discretize import TensorMesh, TreeMesh
@@ -33,6 +33,13 @@ class MimeticFiniteVolumes(emplug.Discretization):
         from emplug_mfv.system import EdgeSystem
 
         return EdgeSystem(mesh, materials)
+
+    def discretize_anomaly(
+        self, mesh: BaseMesh, materials: emplug.Materials, background: emplug.Background, cache: emplug.Cache
+    ) -> emplug.System:
+        from emplug_mfv.secondary import SecondarySystem
+
+        return SecondarySystem(mesh, materials, background, cache)
 
 
 @emplug.hookimpl

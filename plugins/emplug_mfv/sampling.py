@@ -1,9 +1,13 @@
 """The few rows of the interpolation and curl matrices that receivers need."""
 
+from typing import Literal
+
 import numpy as np
 import scipy.sparse as sp
 from discretize import TensorMesh
 from discretize.base import BaseMesh
+
+import emplug
 
 
 def interpolation(mesh: BaseMesh, locations: np.ndarray, on_edges: bool) -> sp.csr_array:
@@ -47,3 +51,23 @@ def times_curl(weights: sp.csr_array, mesh: BaseMesh) -> sp.csr_array:
                 values.append(sign * (2 * side - 1) * entries.data[chosen] / mesh.h[across][place[across]])
     indices = np.concatenate(rows), np.concatenate(columns)
     return sp.csr_array((np.concatenate(values), indices), shape=(weights.shape[0], mesh.n_edges))
+
+
+def touched(mesh: BaseMesh, location: Literal["edges", "faces"], cells: np.ndarray) -> np.ndarray:
+    """The mask of the edges or faces of the cells in a mask."""
+    return emplug.InnerProduct(mesh, location, emplug.Property(cells[:, None])).diagonal > 0
+
+
+def edge_geometry(mesh: BaseMesh, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The centres, axes and lengths of some edges. A tensor mesh would keep those of all its edges."""
+    starts = np.cumsum([0, *mesh.n_edges_per_direction])
+    directions = np.searchsorted(starts, edges, side="right") - 1
+    if not isinstance(mesh, TensorMesh):
+        return mesh.edges[edges], directions, mesh.edge_lengths[edges]
+    centres, lengths = np.empty((len(edges), 3)), np.empty(len(edges))
+    for direction, grid in enumerate(("edges_x", "edges_y", "edges_z")):
+        chosen, axes = directions == direction, mesh.get_tensor(grid)
+        place = np.unravel_index(edges[chosen] - starts[direction], [len(axis) for axis in axes], order="F")
+        centres[chosen] = np.transpose([axis[index] for axis, index in zip(axes, place, strict=True)])
+        lengths[chosen] = mesh.h[direction][place[direction]]
+    return centres, directions, lengths

@@ -54,7 +54,7 @@ class PotentialsInverse(emplug.Inverse):
         )
 
     def _solve(self, block: emplug.Block, limit: int, spent: int = 0) -> emplug.Solution:
-        count = block.rhs.shape[1]
+        count, tolerance = block.rhs.shape[1], block.tolerance or self._tolerance
         x = np.zeros(block.rhs.shape, type(self._shift), order="F")
         iterations, residuals, done = np.zeros(count, int), np.zeros(count), np.zeros(count)
 
@@ -63,7 +63,7 @@ class PotentialsInverse(emplug.Inverse):
             rhs, solution = np.ascontiguousarray(block.rhs[:, columns], x.dtype), np.ascontiguousarray(x[:, columns])
             watches = block.watches[columns] if block.watches else [None] * rhs.shape[1]
             norms = [float(np.linalg.norm(column)) for column in rhs.T]
-            rules = [Stopping(n, norms[n], watch, self._tolerance) for n, watch in enumerate(watches)]
+            rules = [Stopping(n, norms[n], watch, tolerance) for n, watch in enumerate(watches)]
             active = np.array(rhs.any(axis=0))
             residual = start(workspace, rhs, None if block.guess is None else block.guess[:, columns], solution)
             for step in cocg(workspace, solution, residual, active):
@@ -81,7 +81,7 @@ class PotentialsInverse(emplug.Inverse):
                 return residual
 
             # The recurrence for the residual drifts by rounding, so compute it afresh.
-            residuals[columns] = emplug.accepted_residual(apply, solution, rhs, self._tolerance, "potentials")
+            residuals[columns] = emplug.accepted_residual(apply, solution, rhs, tolerance, "potentials")
             x[:, columns], iterations[columns] = solution, [spent + rule.iterations for rule in rules]
 
         side_by_side, one_by_one = self._batches(count)

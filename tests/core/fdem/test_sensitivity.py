@@ -3,34 +3,12 @@
 import numpy as np
 import pytest
 from discretize import CylindricalMesh
-from discretize.tests import assert_isadjoint, check_derivative
 from simpeg import maps
 from simpeg.electromagnetics import frequency_domain as fdem
 
 import emplug
 from tests import models
-from tests.models import relative
-
-
-def check(simulation, model, tolerance=1e-7):
-    fields = simulation.fields(model)
-    scale = abs(simulation.dpred(f=fields))
-
-    def scaled(m):
-        return simulation.dpred(m) / scale, lambda v: simulation.Jvec(m, v) / scale
-
-    direction = np.random.default_rng(3).standard_normal(model.size)
-    assert check_derivative(scaled, model, dx=direction, num=3, plotIt=False)
-    difference = (scaled(model + 1e-3 * direction)[0] - scaled(model - 1e-3 * direction)[0]) / 2e-3
-    assert relative(simulation.Jvec(model, direction, f=fields) / scale, difference) < 1e-3
-    assert_isadjoint(
-        lambda v: simulation.Jvec(model, v, f=fields) / scale,
-        lambda w: simulation.Jtvec(model, w / scale, f=fields),
-        model.size,
-        scale.size,
-        rtol=tolerance,
-        random_seed=4,
-    )
+from tests.models import check_sensitivity, relative
 
 
 @pytest.mark.parametrize(("solver", "tolerance"), [("direct", 1e-7), ("potentials", 1e-5)])
@@ -40,7 +18,7 @@ def test_conductivity_and_permeability_together(kind, solver, tolerance):
     wires = maps.Wires(("sigma", mesh.n_cells), ("mu", mesh.n_cells))
     inputs = {"sigmaMap": maps.ExpMap(mesh) * wires.sigma, "muMap": maps.ExpMap(mesh) * wires.mu}
     simulation = emplug.FDEMSimulation(mesh, fdem.Survey(models.all_sources(mesh)), linear_solver=solver, **inputs)
-    check(simulation, np.log(np.r_[models.earth(mesh)[:, 0], models.permeability(mesh)]), tolerance)
+    check_sensitivity(simulation, np.log(np.r_[models.earth(mesh)[:, 0], models.permeability(mesh)]), tolerance)
 
 
 @pytest.mark.parametrize("components", [3, 6])
@@ -48,14 +26,16 @@ def test_anisotropy(components):
     mesh = models.tensor_mesh()
     sigma = models.earth(mesh, components).ravel("F")
     mapping = maps.LinearMap(np.diag(0.1 * sigma), b=sigma)
-    check(
+    check_sensitivity(
         emplug.FDEMSimulation(mesh, fdem.Survey(models.all_sources(mesh)[:2]), sigmaMap=mapping), np.zeros(sigma.size)
     )
 
 
 def test_map_without_a_size():
     mesh = models.tensor_mesh()
-    check(emplug.FDEMSimulation(mesh, models.wire_survey(), sigmaMap=maps.IdentityMap()), 1 + models.earth(mesh)[:, 0])
+    check_sensitivity(
+        emplug.FDEMSimulation(mesh, models.wire_survey(), sigmaMap=maps.IdentityMap()), 1 + models.earth(mesh)[:, 0]
+    )
 
 
 def test_source_with_a_primary_field():
@@ -74,7 +54,7 @@ def test_source_with_a_primary_field():
     simulation = emplug.FDEMSimulation(mesh, fdem.Survey([Secondary()]), sigmaMap=maps.ExpMap(mesh))
     total = emplug.FDEMSimulation(mesh, fdem.Survey([wire]), sigma=sigma).dpred()
     assert relative(simulation.dpred(np.log(sigma)), total[: simulation.survey.nD]) < 1e-7
-    check(simulation, np.log(sigma))
+    check_sensitivity(simulation, np.log(sigma))
 
 
 def test_source_whose_primary_moves_with_the_model():
@@ -98,7 +78,7 @@ def test_source_whose_primary_moves_with_the_model():
     model = np.log(np.r_[0.05, models.earth(mesh, air=0.01)[:, 0]])
     simulation = emplug.FDEMSimulation(mesh, survey, **inputs)
     assert relative(simulation.dpred(model), models.simpeg_simulation(mesh, survey, **inputs).dpred(model)) < 1e-7
-    check(simulation, model)
+    check_sensitivity(simulation, model)
 
 
 @pytest.mark.parametrize("solver", ["direct", "potentials"])

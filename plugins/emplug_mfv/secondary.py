@@ -1,0 +1,125 @@
+"""The system for the anomaly's field alone. With A_b e_b = q in the background, e = e_b + u and
+
+    A u = -(A - A_b) e_b.
+
+A reading is the background's, taken at the station itself, plus that of u.
+"""
+
+import functools
+import warnings
+from typing import Literal
+
+import numpy as np
+from discretize.base import BaseMesh
+from scipy.constants import mu_0
+from scipy.sparse.linalg import LinearOperator
+
+import emplug
+from emplug import shapes
+from emplug_mfv.incident import Incident
+from emplug_mfv.sampling import containing_cells, touched
+from emplug_mfv.system import EdgeSystem
+
+# A map and its inverse, such as exp(log(sigma)), leave this much.
+_ROUNDING = 1e-13
+# Where the ground at an electrode conducts n times better than the background, u cancels all but 1/n of e_b.
+_POOR, _HOPELESS = 30, 1000
+
+
+class SecondarySystem(EdgeSystem):
+    """The unknowns are u on the edges."""
+
+    def __init__(
+        self, mesh: BaseMesh, materials: emplug.Materials, background: emplug.Background, cache: emplug.Cache
+    ) -> None:
+        super().__init__(mesh, materials)
+        self._background, self._cache = background, cache
+        self._conductivity = _anomaly(mesh, "edges", materials.conductivity.values, background.conductivity)
+        self._reluctivity = _anomaly(mesh, "faces", materials.inverse_permeability.values, np.array([[1 / mu_0]]))
+        self._magnetic = bool(self._reluctivity.weight.values.any())
+
+    def right_hand_side(self, source: emplug.SourceTerms) -> np.ndarray:
+        self._check_source(source)
+        field = self._incident(source, self._anomalous)
+        rhs = -source.shift * self._conductivity.times(field)
+        if self._magnetic:
+            rhs -= self._mesh.edge_curl.T @ self._reluctivity.times(self._mesh.edge_curl @ field)
+        return rhs
+
+    def offset(self, stations: emplug.Stations, source: emplug.SourceTerms) -> np.ndarray:
+        offset = self._background.read(source.source, stations, source.shift)
+        if stations.field == "j":
+            return offset + self._interpolation(stations) @ self._conductivity.times(
+                self._incident(source, self._anomalous)
+            )
+        if stations.field == "h" and self._magnetic:
+            flux = self._mesh.edge_curl @ self._incident(source, self._anomalous) / -source.shift
+            return offset + self._interpolation(stations) @ self._reluctivity.times(flux)
+        return offset
+
+    def residual_jacobian(self, source: emplug.SourceTerms, solution: np.ndarray) -> LinearOperator | None:
+        return super().residual_jacobian(source.silenced(), solution + self._incident(source, self._variable))
+
+    def reading_jacobian(
+        self, stations: emplug.Stations, source: emplug.SourceTerms, solution: np.ndarray
+    ) -> LinearOperator | None:
+        if stations.field not in ("j", "h"):
+            return None
+        return super().reading_jacobian(stations, source.silenced(), solution + self._incident(source, self._variable))
+
+    def background_field(self, source: emplug.SourceTerms) -> np.ndarray:
+        return self._incident(source, np.ones(self._mesh.n_edges, bool))
+
+    def _incident(self, source: emplug.SourceTerms, wanted: np.ndarray) -> np.ndarray:
+        if not wanted.any():
+            return np.zeros(self._mesh.n_edges, complex)
+        key = source.shift, shapes.key(source.source)
+        incident = self._cache.get(key, lambda: Incident(self._mesh, self._background, source.source, source.shift))
+        return incident.on(wanted, lambda: EdgeSystem.right_hand_side(self, source))
+
+    @functools.cached_property
+    def _anomalous(self) -> np.ndarray:
+        conductive, magnetic = (part.weight.values.any(axis=1) for part in (self._conductivity, self._reluctivity))
+        return touched(self._mesh, "edges", conductive | magnetic)
+
+    @functools.cached_property
+    def _variable(self) -> np.ndarray:
+        return touched(self._mesh, "edges", self._pencil.materials.variable_cells)
+
+    def _check_source(self, source: emplug.SourceTerms) -> None:
+        shape = shapes.of(source.source)
+        if shape is None:
+            raise emplug.InputError(
+                f"A primary field needs the shape of its source, which a {type(source.source).__name__} does not "
+                "have. Use LineCurrent, MagDipole or CircularLoop, or leave `primary` out."
+            )
+        corners = 1e-6 * min(h.min() for h in self._mesh.h) * (np.indices((2, 2, 2)).reshape(3, -1).T - 0.5)
+        for electrode in getattr(shape, "electrodes", ()):
+            cells, _ = containing_cells(self._mesh, electrode + corners)
+            ratio = self._edge_mass.weight.values[cells].max() / self._background.conductivity[cells].max()
+            message = (
+                f"At the electrode ({', '.join(f'{x:g}' for x in electrode)}) the model conducts {ratio:.3g} times "
+                "better than the background, and the mesh's error grows as much. Give a background that matches "
+                "the ground at the electrodes, or leave `primary` out."
+            )
+            if ratio > _HOPELESS:
+                raise emplug.InputError(message)
+            if ratio > _POOR:
+                warnings.warn(message, emplug.AccuracyWarning, stacklevel=2)
+
+
+def _anomaly(
+    mesh: BaseMesh, location: Literal["edges", "faces"], values: np.ndarray, background: np.ndarray
+) -> emplug.InnerProduct:
+    """The inner product of a property less its background."""
+    count = max(values.shape[1], background.shape[1])
+    values, background = (_with_components(array, count) for array in (values, background))
+    difference = values - background
+    difference[abs(difference) <= _ROUNDING * background[:, :3].min(axis=1, keepdims=True)] = 0
+    return emplug.InnerProduct(mesh, location, emplug.Property(difference))
+
+
+def _with_components(values: np.ndarray, count: int) -> np.ndarray:
+    if values.shape[1] == count:
+        return values
+    return np.c_[np.broadcast_to(values, (len(values), 3)), np.zeros((len(values), count - 3))]

@@ -1,0 +1,80 @@
+"""The multiscale basis, in the steps of Caudillo-Mata, Haber & Schwarzbach's paper on oversampling."""
+
+import numpy as np
+import scipy.sparse as sp
+
+import emplug
+from emplug import threads
+from emplug.local import Batch
+from emplug_multiscale import derivatives
+from emplug_multiscale.cells import Cells, own_product
+from emplug_multiscale.local_basis import LocalBasis
+from emplug_multiscale.midpoint import MidpointRule
+
+
+class Basis(emplug.Reduction):
+    """P and the coarse pencil, for one model and one shift.
+
+    Attributes
+    ----------
+    functions : (copies, 12) array
+        P_k: each merged cell's twelve basis functions, on its own copies of the fine edges.
+    """
+
+    def __init__(self, cells: Cells, fine: emplug.EdgePencil, shift: complex, midpoint: MidpointRule | None) -> None:
+        self.cells, self.fine, self.shift = cells, fine, shift
+        conductivity, reluctivity = fine.materials.conductivity.values, fine.materials.inverse_permeability.values
+        self.matrix = sp.csr_array(
+            cells.stiffness(cells.whole, reluctivity) + shift * cells.whole.mass(conductivity), dtype=complex
+        )
+        self.cut = cells.stiffness(cells.cut, reluctivity), cells.cut.mass(conductivity)
+        self.functions = np.zeros((cells.merged, 12), type(shift))
+        blocks = np.zeros((2, cells.nesting.coarse.n_cells, 12, 12), type(shift))
+
+        def solve(batch: Batch) -> None:
+            # Twelve local problems (equations 10 to 12), combined to be weakly continuous (20).
+            functions = LocalBasis(batch, self.matrix).functions
+            copies = cells.copies(batch.cells, batch)
+            self.functions[copies] = functions = self.of_type(functions)
+            # The functions jump between cells, so the Galerkin product (14) is taken inside each: P_k' A_k P_k.
+            for block, matrix in zip(blocks, self.cut, strict=True):
+                block[batch.cells] = functions.mT @ own_product(matrix, copies, functions)
+
+        batches, twins = cells.patches.distinct(fine.materials)
+        with threads.serial_blas():
+            threads.each(solve, batches)
+        for group in cells.patches.groups:
+            repeats = group.cells[twins[group.cells] != group.cells]
+            self.functions[cells.copies(repeats, group)] = self.functions[cells.copies(twins[repeats], group)]
+
+        stiffness, mass = map(cells.coarse_matrix, blocks[:, twins], self.cut)
+        if midpoint is not None:
+            stiffness -= midpoint.excess(fine.materials.inverse_permeability)
+        self._pencil = emplug.MatrixPencil(stiffness, mass)
+        self._prolongation = cells.prolongation(self.functions, cells.plain)
+
+    def of_type(self, values: np.ndarray) -> np.ndarray:
+        """Local problems are solved in complex numbers, also for a real shift."""
+        return values if isinstance(self.shift, complex) else values.real
+
+    @property
+    def pencil(self) -> emplug.Pencil:
+        return self._pencil
+
+    @property
+    def prolongation(self) -> sp.csr_array:
+        return self._prolongation
+
+    @property
+    def nbytes(self) -> int:
+        matrices = self.matrix, self.cut[1], self._prolongation, self._pencil.stiffness, self._pencil.mass
+        return self.functions.nbytes + sum(matrix.data.nbytes + matrix.indices.nbytes for matrix in matrices)
+
+    def derivative(self, change: np.ndarray) -> tuple[sp.csr_array, emplug.Pencil]:
+        return derivatives.derivative(self, change)
+
+    def adjoint(self) -> emplug.ReductionAdjoint:
+        return derivatives.Adjoint(self)
+
+    def gradients(self, fine: np.ndarray, coarse: np.ndarray, pairs: np.ndarray, shift: complex) -> np.ndarray:
+        return derivatives.pair_gradients(self, fine, coarse, pairs, shift)

@@ -1,0 +1,125 @@
+"""The coarse cells, cut apart so that each has copies of its fine edges to itself. The model plays no part."""
+
+import numpy as np
+import scipy.sparse as sp
+
+import emplug
+from emplug.local import Batch, Nesting, Patches, edges_of_cells, linear_weights
+from emplug_multiscale.assembly import Assembly
+
+
+class Cells:
+    """The copies of each merged cell (one with several fine cells) are contiguous, and the plain cells' come last.
+
+    Plain cells are fine cells already. They are not cut apart, and need no local problem.
+
+    Attributes
+    ----------
+    whole, cut : Assembly
+        On the fine edges, and on the copies.
+    originals : (copies,) integer array
+        The fine edge of each copy.
+    shares : (copies,) array
+        The weight of each copy in the field on its fine edge.
+    merged : int
+        The number of the merged cells' copies.
+    twelve : (12 coarse cells, coarse edges) sparse matrix
+        From the coarse unknowns to each cell's twelve.
+    plain : (copies - merged, coarse edges) sparse matrix
+        From the coarse unknowns to the plain cells' edges.
+    """
+
+    def __init__(self, nesting: Nesting, padding: int, pencil: emplug.EdgePencil) -> None:
+        self.nesting, self.whole = nesting, Assembly.of(pencil)
+        self.patches = Patches(nesting, padding, self.whole.stiffness_pattern + self.whole.mass_pattern)
+        self.twelve = edges_of_cells(nesting.coarse)
+        self._stiffness: dict[int, tuple[np.ndarray, sp.csr_array]] = {}
+        n_cells, n_edges = nesting.coarse.n_cells, nesting.fine.n_edges
+
+        self._starts, self.merged = np.zeros(n_cells, np.int32), 0
+        owners, originals = [np.empty(0, int)], [np.empty(0, int)]
+        for group in self.patches.groups:
+            count = len(group.shape.own)
+            self._starts[group.cells] = self.merged + count * np.arange(len(group.cells))
+            self.merged += count * len(group.cells)
+            owners.append(np.repeat(group.cells, count))
+            originals.append(group.edges[:, group.shape.own].ravel())
+        self.owners = np.concatenate(owners)
+
+        is_plain = nesting.counts[nesting.parents] == 1
+        faces = np.bincount(self.whole.face_terms.rows, is_plain[self.whole.face_terms.entries % len(is_plain)])
+        self.kept = abs(self.whole.curl).T @ faces > 0
+        self.originals = np.concatenate([*originals, np.flatnonzero(self.kept)])
+        self.plain = self._interpolation(np.flatnonzero(self.kept))
+
+        # Where copies disagree, a plain cell's stands, because it is a coarse unknown itself.
+        merged = self.originals[: self.merged]
+        self.shares = np.r_[~self.kept[merged] / np.bincount(merged)[merged], np.ones(self.plain.shape[0])]
+
+        keys = np.r_[self.owners, np.full(self.plain.shape[0], n_cells)] * n_edges + self.originals
+        order = np.argsort(keys).astype(np.int32)
+        keys = keys[order]
+        self.cut = self.whole.cut(
+            np.where(is_plain, n_cells, nesting.parents).astype(np.int64),
+            lambda cells, edges: order[np.searchsorted(keys, cells * n_edges + edges)],
+            len(keys),
+        )
+
+    def copies(self, cells: np.ndarray, batch: Batch) -> np.ndarray:
+        """The copies of cells that have the batch's shape, shaped (m, own)."""
+        return self._starts[cells, None] + np.arange(len(batch.shape.own), dtype=np.int32)
+
+    def _interpolation(self, edges: np.ndarray) -> sp.csr_array:
+        """From the coarse unknowns to some fine edges, linearly."""
+        nesting = self.nesting
+        cells = nesting.coarse_cells_at(nesting.fine.edges[edges]) if len(edges) else edges
+        lower, upper = nesting.position(nesting.coarse_boxes[cells]).transpose(1, 0, 2)
+        relative = (nesting.position(nesting.edge_boxes[edges, 0]) - lower) / (upper - lower)
+        return self.spread(linear_weights(relative, nesting.edge_directions[edges]), cells)
+
+    def spread(self, weights: np.ndarray, cells: np.ndarray) -> sp.csr_array:
+        """The matrix from the coarse unknowns whose row n has `weights[n]` on the twelve edges of `cells[n]`."""
+        columns = (12 * cells.astype(np.int32)[:, None] + np.arange(12, dtype=np.int32)).ravel()
+        starts = 12 * np.arange(len(cells) + 1, dtype=np.int32 if len(columns) < 2**31 else np.int64)
+        return sp.csr_array((weights.ravel(), columns, starts), (len(cells), self.twelve.shape[0])) @ self.twelve
+
+    def prolongation(self, functions: np.ndarray, plain: sp.csr_array) -> sp.csr_array:
+        """P, from the merged cells' functions and the plain cells' rows."""
+        shape = self.nesting.fine.n_edges, len(self.originals)
+        mean = sp.csc_array((self.shares, self.originals, np.arange(shape[1] + 1)), shape).tocsr()
+        return mean[:, : self.merged] @ self.spread(functions, self.owners) + mean[:, self.merged :] @ plain
+
+    def coarse_matrix(self, blocks: np.ndarray, cut: sp.csr_array) -> sp.csr_array:
+        """The sum of the merged cells' (12, 12) blocks and the plain cells' part of a cut matrix."""
+        merged = self.twelve.T.tocsr() @ self.spread(blocks.reshape(-1, 12), np.arange(len(blocks)).repeat(12))
+        matrix = merged + self.plain.T.tocsr() @ (cut[self.merged :, self.merged :] @ self.plain)
+        return sp.csr_array((matrix + matrix.T) / 2)
+
+    def stiffness(self, assembly: Assembly, reluctivity: np.ndarray) -> sp.csr_array:
+        """S. The last one is kept, because few inversions change the permeability."""
+        last = self._stiffness.get(id(assembly))
+        if last is None or not np.array_equal(last[0], reluctivity):
+            last = self._stiffness[id(assembly)] = reluctivity, assembly.stiffness(reluctivity)
+        return last[1]
+
+    @property
+    def plain_copies(self) -> np.ndarray:
+        """The plain cells' copies, as one row."""
+        return np.arange(self.merged, len(self.originals), dtype=np.int32)[None]
+
+    def on_cells(self, coarse: np.ndarray) -> np.ndarray:
+        """Columns of coarse unknowns on each cell's twelve edges, shaped (coarse cells, 12, k)."""
+        return (self.twelve @ coarse).reshape(-1, 12, coarse.shape[1])
+
+    def shared(self, fine: np.ndarray, copies: np.ndarray) -> np.ndarray:
+        """The copies' shares of fine right-hand sides, shaped (m, own, k)."""
+        return self.shares[copies, None] * fine[self.originals[copies]]
+
+
+def own_product(matrix: sp.csr_array, copies: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """A cut matrix times fields on some cells' copies, shaped (m, own, k)."""
+    rows = matrix[copies.ravel()]
+    moves = np.repeat(np.arange(len(copies)) * copies.shape[1] - copies[:, 0], np.diff(rows.indptr[:: copies.shape[1]]))
+    block = sp.csr_array((rows.data, rows.indices + moves, rows.indptr), (copies.size, copies.size))
+    flat = np.ascontiguousarray(fields).reshape(copies.size, -1)
+    return (block @ flat.view(float)).view(flat.dtype).reshape(fields.shape)

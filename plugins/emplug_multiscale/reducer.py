@@ -1,0 +1,38 @@
+"""The two meshes, and what follows from them for every model."""
+
+import numpy as np
+from discretize.base import BaseMesh
+
+import emplug
+from emplug.local import Nesting
+from emplug_multiscale.basis import Basis
+from emplug_multiscale.cells import Cells
+from emplug_multiscale.midpoint import MidpointRule
+
+
+class MultiscaleReducer(emplug.Reducer):
+    """Checks that the meshes nest at once, and cuts the coarse cells apart when the first model comes."""
+
+    def __init__(
+        self, mesh: BaseMesh, coarse_mesh: BaseMesh, points: np.ndarray, padding: int, quadrature: str
+    ) -> None:
+        self._nesting, self._padding, self._quadrature = Nesting(mesh, coarse_mesh), padding, quadrature
+        self._midpoint = MidpointRule(self._nesting, points) if quadrature == "midpoint" and len(points) else None
+        self._cells: tuple[tuple[int, int], Cells] | None = None
+
+    @property
+    def description(self) -> str:
+        return f"{self._nesting.coarse.n_cells:,} coarse cells, padding {self._padding}, {self._quadrature} quadrature"
+
+    def resolves(self, points: np.ndarray) -> np.ndarray:
+        nesting = self._nesting
+        corners = 1e-6 * min(h.min() for h in nesting.fine.h) * (np.indices((2, 2, 2)).reshape(3, -1).T - 0.5)
+        return np.any([nesting.counts[nesting.coarse_cells_at(points + corner)] == 1 for corner in corners], axis=0)
+
+    def reduce(self, pencil: emplug.Pencil, shift: complex) -> emplug.Reduction:
+        if not isinstance(pencil, emplug.EdgePencil):
+            raise emplug.InputError(f"A multiscale basis needs an EdgePencil, not a {type(pencil).__name__}.")
+        components = pencil.edge_mass.weight.values.shape[1], pencil.face_mass.weight.values.shape[1]
+        if self._cells is None or self._cells[0] != components:
+            self._cells = components, Cells(self._nesting, self._padding, pencil)
+        return Basis(self._cells[1], pencil, shift, self._midpoint)
