@@ -52,6 +52,7 @@ if TYPE_CHECKING:
     from emplug.pencil import EdgePencil as EdgePencil
     from emplug.pencil import MatrixPencil as MatrixPencil
     from emplug.pencil import Pencil as Pencil
+    from emplug.prolongation import Prolongation as Prolongation
     from emplug.registry import available as available
     from emplug.registry import create as create
     from emplug.registry import hookimpl as hookimpl
@@ -79,6 +80,7 @@ _NAMES = {
     "memory": "Cache free_memory",
     "method": "Method",
     "pencil": "EdgePencil MatrixPencil Pencil",
+    "prolongation": "Prolongation",
     "registry": "available create hookimpl register unregister",
     "report": "Report",
     "residuals": "accepted_residual",

@@ -2,39 +2,23 @@
 
 import contextlib
 import dataclasses
+import functools
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from emplug import threads
 from emplug.errors import AccuracyWarning
 from emplug.interfaces.linear_solver import LinearSolver
 from emplug.interfaces.reduced_basis import ReducedBasis, Reducer, Reduction
 from emplug.pencil import Pencil
-from emplug.solving import Solve, Solves
+from emplug.prolongation import Prolongation
+from emplug.solving import Read, Solve, Solves
 from emplug.watch import Watch
 
 _PROBE_TOLERANCE = 1e-3
 _LARGE_ERROR = 0.1
-
-
-def restrict(prolongation: sp.csr_array, fine: np.ndarray) -> np.ndarray:
-    """P' fine. Most sources touch few edges."""
-    rows = np.flatnonzero(fine.any(axis=1))
-    return prolongation.T @ fine if 4 * len(rows) > len(fine) else prolongation[rows].T @ fine[rows]
-
-
-def prolong(prolongation: sp.csr_array, coarse: np.ndarray) -> np.ndarray:
-    """P coarse, with contiguous columns."""
-    fine = np.empty((prolongation.shape[0], coarse.shape[1]), np.result_type(prolongation.dtype, coarse), order="F")
-
-    def some(start: int) -> None:
-        fine[:, start : start + 4] = prolongation @ coarse[:, start : start + 4]
-
-    threads.each(some, range(0, coarse.shape[1], 4))
-    return fine
 
 
 class Coarse:
@@ -43,12 +27,15 @@ class Coarse:
     def __init__(self, reduction: Reduction, solve: Solve) -> None:
         self.reduction, self._solve = reduction, solve
 
+    def watches(self, fine: Sequence[Any]) -> list[Any]:
+        """Watches of the fine unknowns, as watches of the coarse ones."""
+        samplings = {id(watch.sampling): watch.sampling for watch in fine if watch}
+        coarse = {key: self.reduction.prolongation.sampled(sampling) for key, sampling in samplings.items()}
+        return [watch and dataclasses.replace(watch, sampling=coarse[id(watch.sampling)]) for watch in fine]
+
     def solve(self, rhs: np.ndarray, watches: Sequence[Watch | None] | None = None) -> np.ndarray:
-        """A_c^-1 rhs. The watches are of the fine unknowns."""
-        given = watches or [None] * rhs.shape[1]
-        samplings = {id(watch.sampling): watch.sampling for watch in given if watch}
-        coarse = {key: sampling @ self.reduction.prolongation for key, sampling in samplings.items()}
-        return self._solve(rhs, [w and dataclasses.replace(w, sampling=coarse[id(w.sampling)]) for w in given], None)
+        """A_c^-1 rhs."""
+        return self._solve(rhs, watches or [None] * rhs.shape[1], None)
 
 
 class ReducedSolves(Solves):
@@ -79,31 +66,56 @@ class ReducedSolves(Solves):
     def at(
         self, shift: complex, purpose: str, columns: int, shifts: int, tolerance: float | None = None
     ) -> Iterator[Solve]:
-        wanted, probes = self._basis.tolerance, _Probes(self._basis.probes if purpose == "fields" else 0)
-        label = f"{purpose} on the fine mesh" if wanted else "error estimate"
-        with contextlib.ExitStack() as stack:
-            count = columns if wanted else min(columns, probes.count)
-            fine = stack.enter_context(self.fine.at(shift, label, count, shifts, wanted or _PROBE_TOLERANCE))
-            coarse: Coarse | None = None
+        wanted = self._basis.tolerance
+        with (
+            self._reducing(shift, purpose, columns, shifts) as reduced,
+            self.fine.at(shift, f"{purpose} on the fine mesh", columns if wanted else 0, shifts, wanted) as fine,
+        ):
 
             def solve(rhs: np.ndarray, watches: Sequence[Watch | None], guess: np.ndarray | None) -> np.ndarray:
-                nonlocal coarse
                 if not rhs.any():
                     return np.zeros_like(rhs)
-                coarse = coarse or stack.enter_context(self.coarse_at(shift, purpose, columns, shifts))
-                prolongation = coarse.reduction.prolongation
-                unknowns = coarse.solve(restrict(prolongation, rhs), watches)
+                prolongation, unknowns, _ = reduced(rhs, watches)
                 with self.report.stage("basis"):
-                    fields = prolong(prolongation, unknowns)
-                if wanted:
-                    return fine(rhs, watches, fields)
-                probes.offer(coarse.reduction, unknowns, rhs, fields, watches)
-                return fields
+                    fields = prolongation.prolong(unknowns)
+                return fine(rhs, watches, fields) if wanted else fields
 
             yield solve
-            if wanted:
-                self.report.error_estimate = wanted
-            elif probes.chosen:
+        self.report.error_estimate = wanted or self.report.error_estimate
+
+    @contextlib.contextmanager
+    def data_at(self, shift: complex, purpose: str, columns: int, shifts: int) -> Iterator[Read]:
+        if self._basis.tolerance:
+            with super().data_at(shift, purpose, columns, shifts) as read:
+                yield read
+            return
+        with self._reducing(shift, purpose, columns, shifts) as reduced:
+
+            def read_coarse(rhs: np.ndarray, watches: Sequence[Watch], guess: np.ndarray | None) -> list[np.ndarray]:
+                if not any(column.any() for column in rhs.T):
+                    return list(map(Watch.data, watches, rhs.T))
+                _, unknowns, coarse_watches = reduced(rhs, watches)
+                return list(map(Watch.data, coarse_watches, unknowns.T))
+
+            yield read_coarse
+
+    @contextlib.contextmanager
+    def _reducing(self, shift: complex, purpose: str, columns: int, shifts: int) -> Iterator[Callable]:
+        """A function from fine right-hand sides and watches to P, c and the watches of c. Probes are solved last."""
+        probes = _Probes(self._basis.probes if purpose == "fields" and not self._basis.tolerance else 0)
+        with contextlib.ExitStack() as stack:
+            # A model that equals its background needs no basis.
+            coarse = functools.cache(lambda: stack.enter_context(self.coarse_at(shift, purpose, columns, shifts)))
+
+            def reduced(rhs: np.ndarray, watches: Sequence[Watch | None]) -> tuple[Prolongation, np.ndarray, list]:
+                reduction, coarse_watches = coarse().reduction, coarse().watches(watches)
+                unknowns = coarse().solve(reduction.prolongation.restrict(rhs), coarse_watches)
+                probes.offer(reduction, unknowns, rhs, watches)
+                return reduction.prolongation, unknowns, coarse_watches
+
+            yield reduced
+        if probes.chosen:
+            with self.fine.at(shift, "error estimate", len(probes.chosen), shifts, _PROBE_TOLERANCE) as fine:
                 self._record(probes.error(fine), shift)
 
     def _record(self, error: float, shift: complex) -> None:
@@ -130,17 +142,18 @@ class _Probes:
         reduction: Reduction,
         unknowns: np.ndarray,
         rhs: np.ndarray,
-        fields: np.ndarray,
         watches: Sequence[Watch | None],
     ) -> None:
         if not self.count:
             return
         power = abs(reduction.pencil.mass.diagonal())[:, None] * abs(unknowns) ** 2
-        spread = np.log(np.maximum(np.bincount(reduction.prolongation.indices, minlength=len(power)), 1))
+        spread = np.log(np.maximum(reduction.prolongation.reach, 1))
         risks = spread @ power / np.maximum(power.sum(axis=0), np.finfo(float).tiny)
         read = [(risks[n], n, watch) for n, watch in enumerate(watches) if watch and watch.selection.shape[0]]
         for risk, n, watch in sorted(read, key=lambda item: -item[0])[: self.count]:
-            self.chosen.append((risk, rhs[:, n].copy(), fields[:, n].copy(), watch))
+            if len(self.chosen) < self.count or risk > self.chosen[self.count - 1][0]:
+                field = reduction.prolongation.prolong(unknowns[:, [n]])[:, 0]
+                self.chosen.append((risk, rhs[:, n].copy(), field, watch))
         self.chosen = sorted(self.chosen, key=lambda item: -item[0])[: self.count]
 
     def error(self, fine: Solve) -> float:

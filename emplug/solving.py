@@ -17,6 +17,7 @@ from emplug.watch import Watch
 
 Item = TypeVar("Item")
 Solve = Callable[[np.ndarray, Sequence[Watch | None], np.ndarray | None], np.ndarray]
+Read = Callable[[np.ndarray, Sequence[Watch], np.ndarray | None], list[np.ndarray]]
 
 # Right-hand sides, guesses and solutions of one block, beyond which a block gains no speed.
 _BLOCK_BYTES = 2**29
@@ -85,6 +86,12 @@ class Solves:
         if self._keep and inverse is not None:
             self._store.keep((self._role, shift), inverse)
         self.report.stored_bytes = self._store.used
+
+    @contextlib.contextmanager
+    def data_at(self, shift: complex, purpose: str, columns: int, shifts: int) -> Iterator[Read]:
+        """As `at`, but the function returns each watch's data."""
+        with self.at(shift, purpose, columns, shifts) as solve:
+            yield lambda rhs, watches, guess: list(map(Watch.data, watches, solve(rhs, watches, guess).T))
 
     def _solve(self, inverse: Inverse, block: Block, purpose: str, shift: complex) -> np.ndarray:
         with self.report.stage("solve"):

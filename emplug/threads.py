@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import threadpoolctl
 
-__all__ = ["checkpoint", "count", "each", "on_slabs", "serial_blas"]
+__all__ = ["checkpoint", "count", "each", "on_slabs", "serial_blas", "together"]
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -84,6 +84,11 @@ def each(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     if errors:
         raise errors[0]
     return results
+
+
+def together(*tasks: Callable[[], Any]) -> list[Any]:
+    """The results of some independent calls, made side by side."""
+    return each(lambda task: task(), tasks)
 
 
 class _Abandoned(Exception):

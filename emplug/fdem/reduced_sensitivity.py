@@ -15,7 +15,7 @@ import numpy as np
 
 from emplug.fdem.problem import Problem
 from emplug.fdem.sensitivity import LinearSource, Sensitivity
-from emplug.reduced import Coarse, ReducedSolves, prolong, restrict
+from emplug.reduced import Coarse, ReducedSolves
 
 
 class ReducedSensitivity(Sensitivity):
@@ -29,7 +29,7 @@ class ReducedSensitivity(Sensitivity):
         """The sources, whose `residual` is dq/dm alone, with q and c."""
         linear = [self._linearise(source, through_matrix=False) for source in sources]
         rhs = np.array([self._problem.system.right_hand_side(source.terms) for source in linear], complex).T
-        return linear, rhs, coarse.solve(restrict(coarse.reduction.prolongation, rhs))
+        return linear, rhs, coarse.solve(coarse.reduction.prolongation.restrict(rhs))
 
     def times(self, vector: np.ndarray) -> np.ndarray:
         result = np.zeros(self.shape[0])
@@ -41,12 +41,14 @@ class ReducedSensitivity(Sensitivity):
                 matrix = pencil.matrix(shift)
                 for block in self._solves.blocks(sources):
                     linear, rhs, unknowns = self._forward(coarse, block)
-                    driving = restrict(moved, rhs) - matrix @ unknowns
+                    driving = moved.restrict(rhs) - matrix @ unknowns
                     for column, source in enumerate(linear):
                         rhs[:, column] = 0 if source.residual is None else source.residual @ vector
-                    changes = coarse.solve(driving + restrict(basis, rhs))
+                    changes = coarse.solve(driving + basis.restrict(rhs))
+                    layouts = {source.layout: source.sampling for source in linear}
+                    sampled = {layout: (basis.sampled(rows), moved.sampled(rows)) for layout, rows in layouts.items()}
                     for source, c, dc in zip(linear, unknowns.T, changes.T, strict=True):
-                        readings = (source.sampling @ basis) @ dc + (source.sampling @ moved) @ c
+                        readings = sampled[source.layout][0] @ dc + sampled[source.layout][1] @ c
                         readings += 0 if source.reading is None else source.reading @ vector
                         result[self._slices[source.terms.source]] = np.real(source.layout.selection @ readings)
         return result
@@ -59,12 +61,13 @@ class ReducedSensitivity(Sensitivity):
                 for block in self._solves.blocks(sources):
                     linear, rhs, unknowns = self._forward(coarse, block)
                     weights, adjoint_rhs = self._adjoint_sources(linear, vector)
-                    adjoints = coarse.solve(restrict(basis, adjoint_rhs))
+                    adjoints = coarse.solve(basis.restrict(adjoint_rhs))
                     adjoint.add_prolongation(rhs, adjoints)
                     adjoint.add_prolongation(adjoint_rhs, unknowns)
                     adjoint.add_pencil(adjoints, unknowns, -1, -shift)
-                    for source, a, weight in zip(linear, adjoints.T, weights, strict=True):
-                        result += np.real(source.gradient(None if source.residual is None else basis @ a, weight))
+                    fields = _adjoint_fields(coarse, linear, adjoints)
+                    for source, field, weight in zip(linear, fields, weights, strict=True):
+                        result += np.real(source.gradient(field, weight))
                 with self._solves.report.stage("basis"):
                     result += np.real(adjoint.gradient())
         return result
@@ -76,7 +79,7 @@ class ReducedSensitivity(Sensitivity):
                 basis = coarse.reduction.prolongation
                 for channels in self._solves.blocks(users):
                     rhs = np.array([self._adjoint_source(channel, shift) for channel in channels], complex).T
-                    adjoints = coarse.solve(restrict(basis, rhs))
+                    adjoints = coarse.solve(basis.restrict(rhs))
                     readers = dict.fromkeys(source for channel in channels for source in channel)
                     for block in self._row_blocks(list(readers), channels):
                         yield from self._block_rows(coarse, block, channels, rhs, adjoints, shift)
@@ -104,7 +107,13 @@ class ReducedSensitivity(Sensitivity):
             through_basis = coarse.reduction.gradients(
                 np.c_[rhs, adjoint_rhs], np.c_[unknowns, adjoints], columns, shift
             )
-        driven = any(source.residual is not None for source in linear)
-        fields = prolong(coarse.reduction.prolongation, adjoints).T if driven else [None] * len(channels)
+        fields = _adjoint_fields(coarse, linear, adjoints)
         for (n, m), gradient in zip(pairs, through_basis, strict=True):
             yield from self._channel_rows(linear[n], channels[m], fields[m], gradient)
+
+
+def _adjoint_fields(coarse: Coarse, linear: list[LinearSource], adjoints: np.ndarray) -> Any:
+    """Each P a, which only a source that moves with the model needs."""
+    if all(source.residual is None for source in linear):
+        return [None] * adjoints.shape[1]
+    return coarse.reduction.prolongation.prolong(adjoints).T

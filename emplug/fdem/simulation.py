@@ -21,6 +21,7 @@ from emplug.mix import Mix
 from emplug.reduced import ReducedSolves
 from emplug.solving import Solves
 from emplug.source_terms import SourceTerms
+from emplug.watch import Watch
 
 
 class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
@@ -78,8 +79,8 @@ class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
         problem, solves = self._begin(m)
         solution = self._store.fields((self.mesh.n_edges, self.survey.nSrc))
         columns = {source: column for column, source in enumerate(self.survey.source_list)}
-        for terms, unknowns in self._solve_sources(problem, solves):
-            solution[:, [columns[terms.source]]] = problem.system.electric_field(unknowns[:, None])
+        for source, unknowns in self._solve_fields(problem, solves, columns, "fields"):
+            solution[:, [columns[source]]] = problem.system.electric_field(unknowns[:, None])
         self._guesses = {} if self.forward_only or self.basis else {s.uid: solution[:, n] for s, n in columns.items()}
         return ElectricFields(self, problem, solution)
 
@@ -92,17 +93,16 @@ class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
             and self._store.fits((self.mesh.n_edges, self.survey.nSrc))
         ):
             f = self.fields(m)
-        if f is None:
-            problem, solves = self._begin(m)
-            solutions = self._solve_sources(problem, solves)
-        else:
-            check_survey(self.mesh, self.survey)
-            problem = f.problem if isinstance(f, ElectricFields) else self._problem_of(m)
-            stored = ((SourceTerms(self, source), f[source, "eSolution"]) for source in self.survey.source_list)
-            solutions = ((terms, problem.system.unknowns(field)[:, 0]) for terms, field in stored)
         data, slices = np.empty(self.survey.nD), data_slices(self.survey)
-        for terms, unknowns in solutions:
-            data[slices[terms.source]] = problem.data(terms, unknowns)
+        if f is None:
+            for source, values in self._solve_data(*self._begin(m), self.survey.source_list, "fields"):
+                data[slices[source]] = values
+            return data
+        check_survey(self.mesh, self.survey)
+        problem = f.problem if isinstance(f, ElectricFields) else self._problem_of(m)
+        for source in self.survey.source_list:
+            unknowns = problem.system.unknowns(f[source, "eSolution"])[:, 0]
+            data[slices[source]] = problem.data(SourceTerms(self, source), unknowns)
         return data
 
     def Jvec(self, m: Any, v: Any, f: Any = None) -> np.ndarray:
@@ -159,12 +159,12 @@ class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
             raise InputError(f"check_basis takes indices of the survey's {count} sources, not {chosen}.")
         problem, solves = self._begin(m)
         assert isinstance(solves, ReducedSolves)
-        listed, errors = [self.survey.source_list[n] for n in chosen], {}
-        both = (
-            self._solve_sources(problem, way, list(dict.fromkeys(listed)), "check") for way in (solves, solves.fine)
-        )
-        for (terms, reduced), (_, exact) in zip(*both, strict=True):
-            errors[terms.source] = problem.watch(terms).error(reduced, exact)
+        listed = [self.survey.source_list[n] for n in chosen]
+        both = (self._solve_fields(problem, way, dict.fromkeys(listed), "check") for way in (solves, solves.fine))
+        errors = {
+            source: problem.watch(SourceTerms(self, source)).error(reduced, exact)
+            for (source, reduced), (_, exact) in zip(*both, strict=True)
+        }
         return np.array([errors[source] for source in listed])
 
     def _begin(self, m: Any) -> tuple[Problem, Solves]:
@@ -172,25 +172,33 @@ class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
         problem = self._problem_of(m)
         return problem, self._solves(problem, keep=not self.forward_only)
 
-    def _solve_sources(
-        self, problem: Problem, solves: Solves, sources: Any = None, purpose: str = "fields"
-    ) -> Iterator[tuple[SourceTerms, np.ndarray]]:
-        """Each source with its solution. Sources at one frequency go as blocks, each from its last solution."""
-        system, groups = problem.system, by_shift(self.survey.source_list if sources is None else sources)
-        for shift, sources in groups.items():
-            with solves.at(shift, purpose, len(sources), len(groups)) as solve:
-                for block in solves.blocks(sources):
-                    with solves.report.stage("sources and receivers"):
-                        rhs, watches = np.empty((system.pencil.size, len(block)), complex, order="F"), []
-                        for column, source in enumerate(block):
-                            terms = SourceTerms(self, source)
-                            rhs[:, column] = system.right_hand_side(terms)
-                            watches.append(problem.watch(terms))
-                        del terms
-                    last = [self._guesses.get(source.uid) for source in block]
-                    guess = None if any(e is None for e in last) else system.unknowns(np.array(last).T)
-                    for source, unknowns in zip(block, solve(rhs, watches, guess).T, strict=True):
-                        yield SourceTerms(self, source), unknowns
+    def _solve_fields(self, problem: Problem, solves: Solves, sources: Any, purpose: str) -> Iterator[tuple]:
+        """Each source with its solution. Sources at one frequency go as blocks."""
+        groups = by_shift(sources)
+        for shift, group in groups.items():
+            with solves.at(shift, purpose, len(group), len(groups)) as solve:
+                for block in solves.blocks(group):
+                    yield from zip(block, solve(*self._block(problem, block)).T, strict=True)
+
+    def _solve_data(self, problem: Problem, solves: Solves, sources: Any, purpose: str) -> Iterator[tuple]:
+        """Each source with its data, for which a basis need not return to the fine mesh."""
+        groups = by_shift(sources)
+        for shift, group in groups.items():
+            with solves.data_at(shift, purpose, len(group), len(groups)) as read:
+                for block in solves.blocks(group):
+                    yield from zip(block, read(*self._block(problem, block)), strict=True)
+
+    def _block(self, problem: Problem, sources: Sequence[Any]) -> tuple[np.ndarray, list[Watch], np.ndarray | None]:
+        """The right-hand sides, the watches, and the last solutions as a guess."""
+        system = problem.system
+        with self.report.stage("sources and receivers"):
+            rhs, watches = np.empty((system.pencil.size, len(sources)), complex, order="F"), []
+            for column, source in enumerate(sources):
+                terms = SourceTerms(self, source)
+                rhs[:, column] = system.right_hand_side(terms)
+                watches.append(problem.watch(terms))
+        last = [self._guesses.get(source.uid) for source in sources]
+        return rhs, watches, None if any(e is None for e in last) else system.unknowns(np.array(last).T)
 
     def _sensitivity(self, m: Any, f: Any) -> Sensitivity:
         self._parameters(m)

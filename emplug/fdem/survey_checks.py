@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from discretize import TensorMesh
 from discretize.base import BaseMesh
 from simpeg.electromagnetics.frequency_domain import receivers, sources
 
@@ -18,12 +17,12 @@ def check_survey(mesh: BaseMesh, survey: Any) -> None:
     box = np.array([lower, lower + [h.sum() for h in mesh.h]])
     for index, source in enumerate(survey.source_list):
         label = f"Source {index} ({type(source).__name__})"
-        _check_source(mesh, box, source, label)
+        _check_source(box, source, label)
         for number, receiver in enumerate(source.receiver_list):
             _check_receiver(box, receiver, f"Receiver {number} ({type(receiver).__name__}) of source {index}")
 
 
-def _check_source(mesh: BaseMesh, box: np.ndarray, source: Any, label: str) -> None:
+def _check_source(box: np.ndarray, source: Any, label: str) -> None:
     if not (np.isfinite(source.frequency) and source.frequency > 0):
         raise InputError(
             f"{label} has a frequency of {source.frequency:g} Hz. Give a positive frequency; "
@@ -36,11 +35,8 @@ def _check_source(mesh: BaseMesh, box: np.ndarray, source: Any, label: str) -> N
         _check_inside(box, np.array([source.location - reach, source.location + reach]), label, "the loop's corner")
     elif isinstance(source, sources.MagDipole | sources.LineCurrent):
         _check_inside(box, np.atleast_2d(source.location), label, "point")
-    if isinstance(source, sources.LineCurrent):
-        if not np.diff(source.location, axis=0).any():
-            raise InputError(f"{label} has no length. Give the wire at least two different points.")
-        if isinstance(mesh, TensorMesh) and (source.location > box[1] - [h[-1] * (1 - 1e-9) for h in mesh.h]).any():
-            raise InputError(f"{label} enters the mesh's last layer of cells, which SimPEG's wire cannot. Add padding.")
+    if isinstance(source, sources.LineCurrent) and not np.diff(source.location, axis=0).any():
+        raise InputError(f"{label} has no length. Give the wire at least two different points.")
 
 
 def _check_receiver(box: np.ndarray, receiver: Any, label: str) -> None:

@@ -10,10 +10,10 @@ from emplug.method import Method
 
 if TYPE_CHECKING:
     import numpy as np
-    import scipy.sparse as sp
     from discretize.base import BaseMesh
 
     from emplug.pencil import Pencil
+    from emplug.prolongation import Prolongation
 
 
 class ReductionAdjoint(ABC):
@@ -42,7 +42,7 @@ class Reduction(ABC):
 
     @property
     @abstractmethod
-    def prolongation(self) -> sp.csr_array:
+    def prolongation(self) -> Prolongation:
         """P, shaped (fine unknowns, coarse unknowns)."""
 
     @property
@@ -51,7 +51,7 @@ class Reduction(ABC):
         """The memory held, which counts against the memory budget."""
 
     @abstractmethod
-    def derivative(self, change: np.ndarray) -> tuple[sp.csr_array, Pencil]:
+    def derivative(self, change: np.ndarray) -> tuple[Prolongation, Pencil]:
         """The derivatives of P and of the pencil along a change of the model."""
 
     @abstractmethod

@@ -76,12 +76,13 @@ class Batch:
         return replace(self, cells=self.cells[chosen], edges=self.edges[chosen], members=self.members[chosen])
 
     def linear_fields(self) -> np.ndarray:
-        """The linear fields of the coarse cell's twelve edges, continued over the patch."""
-        nesting = self.nesting
+        """The linear fields of the coarse cell's twelve edges, continued to the edges on the patch's boundary."""
+        nesting, edges = self.nesting, self.edges[:, self.shape.interior :]
         corners = nesting.position(nesting.coarse_boxes[self.cells])
         lower, upper = corners[:, :1], corners[:, 1:]
-        relative = (nesting.position(nesting.edge_boxes[self.edges, 0]) - lower) / (upper - lower)
-        return linear_weights(relative, nesting.edge_directions[self.edges[0]]).astype(complex)
+        relative = (np.take(nesting.edge_starts, edges, axis=0) - lower) / (upper - lower)
+        weights = linear_weights(relative.reshape(-1, 3), np.tile(nesting.edge_directions[edges[0]], len(edges)))
+        return weights.reshape(*edges.shape, 12)
 
     def edge_means(self) -> np.ndarray:
         """From a field on the shape's `outline` to its means along the coarse cell's edges, shaped (m, 12, outline)."""
@@ -89,7 +90,7 @@ class Batch:
         return lengths / lengths.sum(axis=2, keepdims=True)
 
     def multiply(self, matrix: sp.csr_array, fields: np.ndarray) -> np.ndarray:
-        """The interior rows of a fine matrix times the fields."""
+        """The interior rows of a fine matrix times fields on all edges, or on the boundary's alone."""
         return kernels.multiply(*kernels.arrays(matrix), self.edges, self.shape.interior, fields)
 
     def factorise(self, matrix: sp.csr_array) -> "LocalSolver":
@@ -122,8 +123,6 @@ class LocalSolver:
             self._factors, elimination.column_starts, elimination.rows, np.ascontiguousarray(rhs, complex)
         )
 
-    def extend(self, fields: np.ndarray) -> np.ndarray:
-        """The source-free fields that equal `fields` on the patches' boundaries."""
-        fields = fields.copy()
-        fields[:, : self._batch.shape.interior] -= self.solve(self._batch.multiply(self._matrix, fields))
-        return fields
+    def extend(self, boundary: np.ndarray) -> np.ndarray:
+        """The source-free fields that have these values on the patches' boundaries."""
+        return np.concatenate([self.solve(self._batch.multiply(self._matrix, -boundary)), boundary], axis=1)

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 from discretize.base import BaseMesh
+from discretize.utils import TensorType
 
 from emplug.inner_products import InnerProduct
+from emplug.local.kernels import kernel
 
 ACROSS = np.array([(1, 2), (0, 2), (0, 1)])
 _COMPONENT = np.array([(0, 3, 4), (3, 1, 5), (4, 5, 2)])
@@ -29,17 +31,18 @@ def faces_of_cells(mesh: BaseMesh) -> tuple[sp.csr_array, sp.csr_array]:
     return sp.csr_array(project("fXm", "fYm", "fZm")), sp.csr_array(project("fXp", "fYp", "fZp"))
 
 
+@kernel
 def linear_weights(relative: np.ndarray, direction: np.ndarray) -> np.ndarray:
     """The fields of a cell's twelve edges, each one on its edge and falling linearly to zero at the parallel ones.
 
-    They are taken along `direction` (..., ) at `relative` (..., 3), which runs from 0 to 1 in the cell.
-    The result is shaped (..., 12).
+    They are taken along `direction` (n,) at `relative` (n, 3), which runs from 0 to 1 in the cell.
+    The result is shaped (n, 12).
     """
-    direction = np.broadcast_to(direction, relative.shape[:-1])
-    a, b = np.moveaxis(np.take_along_axis(relative, ACROSS[direction], -1), -1, 0)
-    weights = np.zeros((*direction.shape, 12))
-    parallel = np.stack([(1 - a) * (1 - b), a * (1 - b), (1 - a) * b, a * b], -1)
-    np.put_along_axis(weights, 4 * direction[..., None] + np.arange(4), parallel, -1)
+    weights = np.zeros((len(direction), 12))
+    for n, d in enumerate(direction):
+        a, b = relative[n, ACROSS[d, 0]], relative[n, ACROSS[d, 1]]
+        weights[n, 4 * d], weights[n, 4 * d + 1] = (1 - a) * (1 - b), a * (1 - b)
+        weights[n, 4 * d + 2], weights[n, 4 * d + 3] = (1 - a) * b, a * b
     return weights
 
 
@@ -65,7 +68,7 @@ def mass_terms(product: InnerProduct) -> MassTerms:
         cells = shares.row % mesh.n_cells
         entries = shares.row if components == 3 else cells
         return MassTerms(shares.col, shares.col, entries, shares.data * mesh.cell_volumes[cells])
-    for corner in mesh._getInnerProductProjectionMatrices(product.location[0].upper(), None):
+    for corner in mesh._getInnerProductProjectionMatrices(product.location[0].upper(), TensorType(mesh, None)):
         axes = [sp.csr_array(corner)[d * mesh.n_cells : (d + 1) * mesh.n_cells] for d in range(3)]
         for i, j in itertools.product(range(3), repeat=2):
             left = axes[i].tocoo()

@@ -83,15 +83,15 @@ def local_index(index_of: np.ndarray, edges: np.ndarray, edge: int) -> int:
 def multiply(
     indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, edges: np.ndarray, count: int, fields: np.ndarray
 ) -> np.ndarray:
-    """``matrix[e[:count]][:, e] @ field`` for each row e of `edges`."""
-    out = np.zeros((len(edges), count, fields.shape[2]), np.complex128)
+    """``matrix[e[:count]][:, e[-n:]] @ field`` for each row e of `edges`, with `fields` shaped (m, n, k)."""
+    out, skipped = np.zeros((len(edges), count, fields.shape[2]), np.complex128), edges.shape[1] - fields.shape[1]
     index_of = np.empty(len(indptr), np.int32)
     for patch in range(len(edges)):
         own = edges[patch]
         index_of[own] = np.arange(len(own))
         for i in range(count):
             for place in range(indptr[own[i]], indptr[own[i] + 1]):
-                j, entry = local_index(index_of, own, indices[place]), data[place]
+                j, entry = local_index(index_of, own, indices[place]) - skipped, data[place]
                 if j >= 0:
                     for column in range(fields.shape[2]):
                         out[patch, i, column] += entry * fields[patch, j, column]

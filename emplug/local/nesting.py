@@ -61,13 +61,16 @@ class Nesting:
         index = tuple(np.searchsorted(x[1:-1], along) for x, along in zip(nodes, points.T, strict=True))
         return np.ravel_multi_index(index, self.coarse.shape_cells, order="F")
 
-    def fine_cells_around(self, cell: int, layers: np.ndarray) -> np.ndarray:
-        """The fine cells in a coarse cell and in some layers around it along each axis, with x running fastest."""
-        lower, upper = self.coarse_boxes[cell]
-        if isinstance(self.fine, TensorMesh):
-            nx, ny, _ = shape = self.fine.shape_cells
-            x, y, z = map(np.arange, np.maximum(lower - layers, 0), np.minimum(upper + layers, shape))
-            return (x + nx * (y[:, None] + ny * z[:, None, None])).ravel()
+    def fine_cells_around(self, cells: np.ndarray, layers: np.ndarray) -> list[np.ndarray]:
+        """The fine cells in each coarse cell and in its `layers` (m, 3) around it, with x running fastest."""
+        lower, upper = self.coarse_boxes[cells].transpose(1, 0, 2)
+        if not isinstance(self.fine, TensorMesh):
+            return list(map(self._tree_cells_around, lower, upper, layers))
+        numbers = np.arange(self.fine.n_cells).reshape(self.fine.shape_cells[::-1])
+        boxes = np.c_[np.maximum(lower - layers, 0), upper + layers].tolist()
+        return [numbers[z0:z1, y0:y1, x0:x1].ravel() for x0, y0, z0, x1, y1, z1 in boxes]
+
+    def _tree_cells_around(self, lower: np.ndarray, upper: np.ndarray, layers: np.ndarray) -> np.ndarray:
         cells = self._tree_cells(lower, upper) if not layers.any() else np.empty(0, int)
         for layer in range(layers.max()):
             growing = layers > layer
@@ -100,6 +103,11 @@ class Nesting:
         """The places of each fine edge's two ends, shaped (n_edges, 2, 3)."""
         half = np.eye(3)[self.edge_directions] * self.fine.edge_lengths[:, None] / 2
         return self._nearest(np.stack([self.fine.edges - half, self.fine.edges + half], 1))
+
+    @functools.cached_property
+    def edge_starts(self) -> np.ndarray:
+        """Each fine edge's lower end, in metres from the origin."""
+        return self.position(self.edge_boxes[:, 0])
 
     def _nearest(self, points: np.ndarray) -> np.ndarray:
         offsets = points - self.fine.origin

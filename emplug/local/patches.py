@@ -43,11 +43,12 @@ class Patches:
         cells = np.flatnonzero(nesting.counts > 1)
         limits = [len(planes) - 1 for planes in nesting.planes]
         layers = np.broadcast_to(np.minimum(padding, max(limits)), (len(nesting.counts), 3))
-        members = [nesting.fine_cells_around(cell, layers[cell]) for cell in cells.tolist()]
+        members = nesting.fine_cells_around(cells, layers[cells])
         _check_memory(3 * max(map(len, members), default=0))
 
         # An OcTree numbers its edges in no order, and patches of one shape must list theirs alike.
-        order = np.lexsort((*nesting.edge_boxes[:, 0].T, nesting.edge_directions))
+        corners = nesting.edge_boxes @ _CODE
+        order = np.argsort(corners[:, 0] + 2**60 * nesting.edge_directions, kind="stable")
         touches = abs(mesh.average_edge_to_cell) + mesh.average_face_to_cell @ abs(mesh.edge_curl)
         touches = sp.csr_array(touches[:, order] != 0, dtype=np.int32)
         ends = nesting.edge_boxes[order]
@@ -62,11 +63,10 @@ class Patches:
         edges = order[sums.indices].astype(np.int32)
         roles = (sums.data % 2**16 == enclosing[sums.indices]) + 2 * (sums.data >= 2**16).astype(np.int8)
 
-        corners = (nesting.edge_boxes @ _CODE).astype(np.int64)
         alike: dict[tuple, list[int]] = {}
         for n, (lower, upper) in enumerate(nesting.coarse_boxes[cells] @ _CODE):
             span = slice(sums.indptr[n], sums.indptr[n + 1])
-            key = upper - lower, sizes[n], roles[span].tobytes(), (corners[edges[span]] - lower).tobytes()
+            key = upper - lower, sizes[n], roles[span].tobytes(), (corners.take(edges[span], axis=0) - lower).tobytes()
             alike.setdefault(key, []).append(n)
 
         def group(chosen: list[int]) -> Batch:

@@ -21,7 +21,7 @@ def interpolation(mesh: BaseMesh, locations: np.ndarray, on_edges: bool) -> sp.c
 def containing_cells(mesh: BaseMesh, locations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The index of each location's cell, and that cell's widths shaped (m, 3)."""
     if not isinstance(mesh, TensorMesh):
-        cells = np.atleast_1d(mesh.get_containing_cells(locations))
+        cells = np.atleast_1d(mesh.get_containing_cells(np.array(locations)))
         return cells, mesh.h_gridded[cells]
     nodes = mesh.nodes_x, mesh.nodes_y, mesh.nodes_z
     place = tuple(np.searchsorted(x[1:-1], along) for x, along in zip(nodes, locations.T, strict=True))

@@ -1,7 +1,6 @@
 """The multiscale basis, in the steps of Caudillo-Mata, Haber & Schwarzbach's paper on oversampling."""
 
 import numpy as np
-import scipy.sparse as sp
 
 import emplug
 from emplug import threads
@@ -24,11 +23,13 @@ class Basis(emplug.Reduction):
     def __init__(self, cells: Cells, fine: emplug.EdgePencil, shift: complex, midpoint: MidpointRule | None) -> None:
         self.cells, self.fine, self.shift = cells, fine, shift
         conductivity, reluctivity = fine.materials.conductivity.values, fine.materials.inverse_permeability.values
-        self.matrix = sp.csr_array(
-            cells.stiffness(cells.whole, reluctivity) + shift * cells.whole.mass(conductivity), dtype=complex
+        self.matrix, self.cut, (batches, twins) = threads.together(
+            lambda: cells.stiffness(cells.whole, reluctivity) + complex(shift) * cells.whole.mass(conductivity),
+            lambda: (cells.stiffness(cells.cut, reluctivity), cells.cut.mass(conductivity)),
+            lambda: cells.patches.distinct(fine.materials),
         )
-        self.cut = cells.stiffness(cells.cut, reluctivity), cells.cut.mass(conductivity)
-        self.functions = np.zeros((cells.merged, 12), type(shift))
+        entries, self.functions = cells.zero_functions(type(shift))
+        entries[self.functions.size :] = 1
         blocks = np.zeros((2, cells.nesting.coarse.n_cells, 12, 12), type(shift))
 
         def solve(batch: Batch) -> None:
@@ -40,18 +41,17 @@ class Basis(emplug.Reduction):
             for block, matrix in zip(blocks, self.cut, strict=True):
                 block[batch.cells] = functions.mT @ own_product(matrix, copies, functions)
 
-        batches, twins = cells.patches.distinct(fine.materials)
         with threads.serial_blas():
             threads.each(solve, batches)
         for group in cells.patches.groups:
             repeats = group.cells[twins[group.cells] != group.cells]
             self.functions[cells.copies(repeats, group)] = self.functions[cells.copies(twins[repeats], group)]
 
-        stiffness, mass = map(cells.coarse_matrix, blocks[:, twins], self.cut)
+        stiffness, mass = threads.each(lambda n: cells.coarse_matrix(blocks[n, twins], self.cut[n]), range(2))
         if midpoint is not None:
             stiffness -= midpoint.excess(fine.materials.inverse_permeability)
         self._pencil = emplug.MatrixPencil(stiffness, mass)
-        self._prolongation = cells.prolongation(self.functions, cells.plain)
+        self._prolongation = cells.prolongation(entries)
 
     def of_type(self, values: np.ndarray) -> np.ndarray:
         """Local problems are solved in complex numbers, also for a real shift."""
@@ -62,15 +62,15 @@ class Basis(emplug.Reduction):
         return self._pencil
 
     @property
-    def prolongation(self) -> sp.csr_array:
+    def prolongation(self) -> emplug.Prolongation:
         return self._prolongation
 
     @property
     def nbytes(self) -> int:
-        matrices = self.matrix, self.cut[1], self._prolongation, self._pencil.stiffness, self._pencil.mass
+        matrices = self.matrix, self.cut[1], self._pencil.stiffness, self._pencil.mass
         return self.functions.nbytes + sum(matrix.data.nbytes + matrix.indices.nbytes for matrix in matrices)
 
-    def derivative(self, change: np.ndarray) -> tuple[sp.csr_array, emplug.Pencil]:
+    def derivative(self, change: np.ndarray) -> tuple[emplug.Prolongation, emplug.Pencil]:
         return derivatives.derivative(self, change)
 
     def adjoint(self) -> emplug.ReductionAdjoint:

@@ -1,11 +1,15 @@
 """The coarse cells, cut apart so that each has copies of its fine edges to itself. The model plays no part."""
 
+import functools
+
 import numpy as np
 import scipy.sparse as sp
 
 import emplug
+from emplug import threads
 from emplug.local import Batch, Nesting, Patches, edges_of_cells, linear_weights
 from emplug_multiscale.assembly import Assembly
+from emplug_multiscale.gradients import kernel
 
 
 class Cells:
@@ -30,9 +34,13 @@ class Cells:
     """
 
     def __init__(self, nesting: Nesting, padding: int, pencil: emplug.EdgePencil) -> None:
-        self.nesting, self.whole = nesting, Assembly.of(pencil)
-        self.patches = Patches(nesting, padding, self.whole.stiffness_pattern + self.whole.mass_pattern)
-        self.twelve = edges_of_cells(nesting.coarse)
+        def assemble() -> sp.csr_array:
+            self.whole = Assembly.of(pencil)
+            return self.whole.stiffness_pattern + self.whole.mass_pattern
+
+        self.nesting = nesting
+        pattern, _ = threads.together(assemble, lambda: nesting.edge_starts)
+        self.patches, self.twelve = Patches(nesting, padding, pattern), edges_of_cells(nesting.coarse)
         self._stiffness: dict[int, tuple[np.ndarray, sp.csr_array]] = {}
         n_cells, n_edges = nesting.coarse.n_cells, nesting.fine.n_edges
 
@@ -74,7 +82,7 @@ class Cells:
         nesting = self.nesting
         cells = nesting.coarse_cells_at(nesting.fine.edges[edges]) if len(edges) else edges
         lower, upper = nesting.position(nesting.coarse_boxes[cells]).transpose(1, 0, 2)
-        relative = (nesting.position(nesting.edge_boxes[edges, 0]) - lower) / (upper - lower)
+        relative = (nesting.edge_starts[edges] - lower) / (upper - lower)
         return self.spread(linear_weights(relative, nesting.edge_directions[edges]), cells)
 
     def spread(self, weights: np.ndarray, cells: np.ndarray) -> sp.csr_array:
@@ -83,11 +91,27 @@ class Cells:
         starts = 12 * np.arange(len(cells) + 1, dtype=np.int32 if len(columns) < 2**31 else np.int64)
         return sp.csr_array((weights.ravel(), columns, starts), (len(cells), self.twelve.shape[0])) @ self.twelve
 
-    def prolongation(self, functions: np.ndarray, plain: sp.csr_array) -> sp.csr_array:
-        """P, from the merged cells' functions and the plain cells' rows."""
-        shape = self.nesting.fine.n_edges, len(self.originals)
-        mean = sp.csc_array((self.shares, self.originals, np.arange(shape[1] + 1)), shape).tocsr()
-        return mean[:, : self.merged] @ self.spread(functions, self.owners) + mean[:, self.merged :] @ plain
+    def zero_functions(self, kind: type) -> tuple[np.ndarray, np.ndarray]:
+        """The entries of P's middle factor, and the view of them that holds the functions, shaped (merged, 12)."""
+        entries = np.zeros(12 * self.merged + self.plain.shape[0], kind)
+        return entries, entries[: 12 * self.merged].reshape(-1, 12)
+
+    def prolongation(self, entries: np.ndarray) -> emplug.Prolongation:
+        """P: from the coarse edges to each cell's twelve, to its copies of the fine edges, to their means."""
+        mean, columns, starts, gather = self._factors
+        shape = mean.shape[1], gather.shape[0]
+        return emplug.Prolongation(mean, sp.csr_array((entries, columns, starts), shape), gather)
+
+    @functools.cached_property
+    def _factors(self) -> tuple[sp.csr_array, np.ndarray, np.ndarray, sp.csr_array]:
+        copies, plain = len(self.originals), np.arange(self.plain.shape[0], dtype=np.int32)
+        shape = self.nesting.fine.n_edges, copies
+        mean = sp.csc_array((self.shares, self.originals, np.arange(copies + 1)), shape).tocsr()
+        twelve = 12 * self.owners.astype(np.int32)[:, None] + np.arange(12, dtype=np.int32)
+        columns = np.concatenate([twelve.ravel(), self.twelve.shape[0] + plain])
+        starts = np.r_[12 * np.arange(self.merged + 1), 12 * self.merged + 1 + plain]
+        gather = sp.vstack([self.twelve, self.plain], "csr")
+        return mean, columns, starts.astype(np.int32 if len(columns) < 2**31 else np.int64), gather
 
     def coarse_matrix(self, blocks: np.ndarray, cut: sp.csr_array) -> sp.csr_array:
         """The sum of the merged cells' (12, 12) blocks and the plain cells' part of a cut matrix."""
@@ -117,9 +141,21 @@ class Cells:
 
 
 def own_product(matrix: sp.csr_array, copies: np.ndarray, fields: np.ndarray) -> np.ndarray:
-    """A cut matrix times fields on some cells' copies, shaped (m, own, k)."""
-    rows = matrix[copies.ravel()]
-    moves = np.repeat(np.arange(len(copies)) * copies.shape[1] - copies[:, 0], np.diff(rows.indptr[:: copies.shape[1]]))
-    block = sp.csr_array((rows.data, rows.indices + moves, rows.indptr), (copies.size, copies.size))
-    flat = np.ascontiguousarray(fields).reshape(copies.size, -1)
-    return (block @ flat.view(float)).view(flat.dtype).reshape(fields.shape)
+    """A real cut matrix times fields on some cells' copies, shaped (m, own, k)."""
+    parts = np.ascontiguousarray(fields).view(float)
+    return _own_product(matrix.indptr, matrix.indices, matrix.data, copies[:, 0].copy(), parts).view(fields.dtype)
+
+
+@kernel
+def _own_product(
+    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, firsts: np.ndarray, fields: np.ndarray
+) -> np.ndarray:
+    out = np.zeros_like(fields)
+    for cell, first in enumerate(firsts):
+        for i in range(fields.shape[1]):
+            row = out[cell, i]
+            for place in range(indptr[first + i], indptr[first + i + 1]):
+                entry, other = data[place], fields[cell, indices[place] - first]
+                for column in range(len(row)):
+                    row[column] += entry * other[column]
+    return out

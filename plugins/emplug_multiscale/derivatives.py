@@ -33,7 +33,7 @@ def _each_variable_patch(basis: Basis, work: Callable[[LocalBasis, np.ndarray], 
         threads.each(visit, basis.cells.patches.batches(basis.fine.materials.variable_cells))
 
 
-def derivative(basis: Basis, change: np.ndarray) -> tuple[sp.csr_array, emplug.Pencil]:
+def derivative(basis: Basis, change: np.ndarray) -> tuple[emplug.Prolongation, emplug.Pencil]:
     """dP, and for S and M alike d(P_k' A_k P_k) = 2 sym(dP_k' A_k P_k) + P_k' dA_k P_k."""
     cells, materials = basis.cells, basis.fine.materials
 
@@ -44,7 +44,7 @@ def derivative(basis: Basis, change: np.ndarray) -> tuple[sp.csr_array, emplug.P
 
     stiffness, mass = changes(cells.whole)
     whole, cut = sp.csr_array(stiffness + basis.shift * mass, dtype=complex), changes(cells.cut)
-    moved = np.zeros_like(basis.functions)
+    entries, moved = cells.zero_functions(type(basis.shift))
     blocks = np.zeros((2, cells.nesting.coarse.n_cells, 12, 12), moved.dtype)
 
     def work(local: LocalBasis, copies: np.ndarray) -> None:
@@ -55,9 +55,7 @@ def derivative(basis: Basis, change: np.ndarray) -> tuple[sp.csr_array, emplug.P
             block[local.batch.cells] = functions.mT @ products
 
     _each_variable_patch(basis, work)
-    return cells.prolongation(moved, sp.csr_array(cells.plain.shape)), emplug.MatrixPencil(
-        *map(cells.coarse_matrix, blocks, cut)
-    )
+    return cells.prolongation(entries), emplug.MatrixPencil(*map(cells.coarse_matrix, blocks, cut))
 
 
 class Adjoint(emplug.ReductionAdjoint):

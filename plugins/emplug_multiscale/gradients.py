@@ -10,7 +10,7 @@ import scipy.sparse as sp
 import emplug
 from emplug_multiscale.assembly import Assembly
 
-_kernel: Any = numba.njit(cache=True, nogil=True, fastmath={"contract"})
+kernel: Any = numba.njit(cache=True, nogil=True, fastmath={"contract"})
 
 
 class Pairs(NamedTuple):
@@ -69,7 +69,7 @@ class Gradients:
         return np.bincount(terms.entries, parts.real, size) + 1j * np.bincount(terms.entries, parts.imag, size)
 
 
-@_kernel
+@kernel
 def _contract(
     indptr: np.ndarray,
     indices: np.ndarray,

@@ -59,7 +59,6 @@ def test_models_that_do_not_fit():
         (Src.MagDipole([], 1.0, location=[0, 0, 900]), r"Source 1 \(MagDipole\) is outside.*\(0, 0, 900\).*z -450 to"),
         (Src.LineCurrent([], 1.0, location=[(0, 0, 0), (9e3, 0, 0)]), "Source 1 .* outside the mesh: point 1"),
         (Src.CircularLoop([], 1.0, radius=800), "Source 1 .* outside"),
-        (Src.LineCurrent([], 1.0, location=[(0, 0, 0), (400, 0, 0)]), "last layer"),
         (Src.LineCurrent([], 1.0, location=[(0, 0, 0), (0, 0, 0)]), "no length"),
         (Src.MagDipole([], 0.0), "Source 1 .* 0 Hz. Give a positive frequency"),
     ],
