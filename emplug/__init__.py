@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from emplug.interfaces.reduced_basis import Reducer as Reducer
     from emplug.interfaces.reduced_basis import Reduction as Reduction
     from emplug.interfaces.reduced_basis import ReductionAdjoint as ReductionAdjoint
+    from emplug.interfaces.reduced_basis import ReductionChange as ReductionChange
     from emplug.interfaces.time_stepper import TimeStepper as TimeStepper
     from emplug.interfaces.time_stepper import Transient as Transient
     from emplug.interfaces.upscaler import Upscaler as Upscaler
@@ -72,7 +73,7 @@ _NAMES = {
     "interfaces.discretization": "Discretization Stations System",
     "interfaces.linear_solver": "Block Cost Inverse LinearSolver Solution Workload",
     "interfaces.primary_field": "Background PrimaryField",
-    "interfaces.reduced_basis": "ReducedBasis Reducer Reduction ReductionAdjoint",
+    "interfaces.reduced_basis": "ReducedBasis Reducer Reduction ReductionAdjoint ReductionChange",
     "interfaces.time_stepper": "TimeStepper Transient",
     "interfaces.upscaler": "Upscaler",
     "jacobians": "chain linear_map total",

@@ -14,7 +14,7 @@ from emplug.interfaces.linear_solver import LinearSolver
 from emplug.interfaces.reduced_basis import ReducedBasis, Reducer, Reduction
 from emplug.pencil import Pencil
 from emplug.prolongation import Prolongation
-from emplug.solving import Read, Solve, Solves
+from emplug.solving import Columns, Read, Solve, Solves
 from emplug.watch import Watch
 
 _PROBE_TOLERANCE = 1e-3
@@ -35,14 +35,18 @@ class Coarse:
 
     def solve(self, rhs: np.ndarray, watches: Sequence[Watch | None] | None = None) -> np.ndarray:
         """A_c^-1 rhs."""
-        return self._solve(rhs, watches or [None] * rhs.shape[1], None)
+        return self._solve(Columns(rhs, watches or [None] * rhs.shape[1]))
 
 
 class ReducedSolves(Solves):
     """`at` solves as u = P A_c^-1 P' q. The fine solver serves for the error estimate, and to meet a tolerance."""
 
-    def __init__(self, fine: Solves, basis: ReducedBasis, reducer: Reducer, solver: LinearSolver) -> None:
-        vars(self).update(vars(fine))
+    _anomaly: Pencil | None
+
+    def __init__(
+        self, fine: Solves, basis: ReducedBasis, reducer: Reducer, solver: LinearSolver, anomaly: Pencil | None = None
+    ) -> None:
+        vars(self).update(vars(fine), _anomaly=anomaly)
         self.fine, self._basis, self._reducer, self._coarse_solver = fine, basis, reducer, solver
 
     @contextlib.contextmanager
@@ -51,7 +55,7 @@ class ReducedSolves(Solves):
         reduction: Reduction | None = self._store.take(("basis", shift))
         if reduction is None:
             with self.report.stage("basis"):
-                reduction = self._reducer.reduce(self._pencil, shift)
+                reduction = self._reducer.reduce(self._pencil, shift, self._anomaly)
         self.report.unknowns = reduction.pencil.size
         with self._of(reduction.pencil).at(shift, purpose, columns, shifts) as solve:
             yield Coarse(reduction, solve)
@@ -72,13 +76,13 @@ class ReducedSolves(Solves):
             self.fine.at(shift, f"{purpose} on the fine mesh", columns if wanted else 0, shifts, wanted) as fine,
         ):
 
-            def solve(rhs: np.ndarray, watches: Sequence[Watch | None], guess: np.ndarray | None) -> np.ndarray:
-                if not rhs.any():
-                    return np.zeros_like(rhs)
-                prolongation, unknowns, _ = reduced(rhs, watches)
+            def solve(given: Columns) -> np.ndarray:
+                if given.silent:
+                    return np.zeros_like(given.rhs)
+                prolongation, unknowns, _ = reduced(given)
                 with self.report.stage("basis"):
                     fields = prolongation.prolong(unknowns)
-                return fine(rhs, watches, fields) if wanted else fields
+                return fine(given._replace(guess=fields)) if wanted else fields
 
             yield solve
         self.report.error_estimate = wanted or self.report.error_estimate
@@ -91,26 +95,30 @@ class ReducedSolves(Solves):
             return
         with self._reducing(shift, purpose, columns, shifts) as reduced:
 
-            def read_coarse(rhs: np.ndarray, watches: Sequence[Watch], guess: np.ndarray | None) -> list[np.ndarray]:
-                if not any(column.any() for column in rhs.T):
-                    return list(map(Watch.data, watches, rhs.T))
-                _, unknowns, coarse_watches = reduced(rhs, watches)
+            def read_coarse(given: Columns) -> list[np.ndarray]:
+                if given.silent:
+                    return list(map(Watch.data, given.watches, given.rhs.T))
+                _, unknowns, coarse_watches = reduced(given)
                 return list(map(Watch.data, coarse_watches, unknowns.T))
 
             yield read_coarse
 
     @contextlib.contextmanager
     def _reducing(self, shift: complex, purpose: str, columns: int, shifts: int) -> Iterator[Callable]:
-        """A function from fine right-hand sides and watches to P, c and the watches of c. Probes are solved last."""
+        """A function from fine columns to P, c and the watches of c. Probes are solved last."""
         probes = _Probes(self._basis.probes if purpose == "fields" and not self._basis.tolerance else 0)
         with contextlib.ExitStack() as stack:
             # A model that equals its background needs no basis.
             coarse = functools.cache(lambda: stack.enter_context(self.coarse_at(shift, purpose, columns, shifts)))
 
-            def reduced(rhs: np.ndarray, watches: Sequence[Watch | None]) -> tuple[Prolongation, np.ndarray, list]:
-                reduction, coarse_watches = coarse().reduction, coarse().watches(watches)
-                unknowns = coarse().solve(reduction.prolongation.restrict(rhs), coarse_watches)
-                probes.offer(reduction, unknowns, rhs, watches)
+            def reduced(given: Columns) -> tuple[Prolongation, np.ndarray, list]:
+                reduction, coarse_watches = coarse().reduction, coarse().watches(given.watches)
+                if reduction.scattering is None or given.incident is None:
+                    rhs = reduction.prolongation.restrict(given.rhs)
+                else:
+                    rhs = reduction.scattering.restrict(given.incident())
+                unknowns = coarse().solve(rhs, coarse_watches)
+                probes.offer(reduction, unknowns, given.rhs, given.watches)
                 return reduction.prolongation, unknowns, coarse_watches
 
             yield reduced
@@ -158,5 +166,5 @@ class _Probes:
 
     def error(self, fine: Solve) -> float:
         _, rhs, fields, watches = zip(*self.chosen, strict=True)
-        exact = fine(np.array(rhs).T, watches, np.array(fields).T)
+        exact = fine(Columns(np.array(rhs).T, watches, np.array(fields).T))
         return max(watch.error(field, truth) for watch, field, truth in zip(watches, fields, exact.T, strict=True))

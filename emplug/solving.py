@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from tqdm.auto import tqdm
@@ -16,11 +16,27 @@ from emplug.report import Report, SolveRecord
 from emplug.watch import Watch
 
 Item = TypeVar("Item")
-Solve = Callable[[np.ndarray, Sequence[Watch | None], np.ndarray | None], np.ndarray]
-Read = Callable[[np.ndarray, Sequence[Watch], np.ndarray | None], list[np.ndarray]]
 
 # Right-hand sides, guesses and solutions of one block, beyond which a block gains no speed.
 _BLOCK_BYTES = 2**29
+
+
+class Columns(NamedTuple):
+    """Right-hand sides shaped (n, k), with a `Watch` or None for each. `incident` gives an anomaly's e_b."""
+
+    rhs: np.ndarray
+    watches: Sequence[Any]
+    guess: np.ndarray | None = None
+    incident: Callable[[], np.ndarray] | None = None
+
+    @property
+    def silent(self) -> bool:
+        """Whether every solution is zero."""
+        return not any(column.any() for column in self.rhs.T)
+
+
+Solve = Callable[[Columns], np.ndarray]
+Read = Callable[[Columns], list[np.ndarray]]
 
 
 class Solves:
@@ -57,15 +73,16 @@ class Solves:
     def at(
         self, shift: complex, purpose: str, columns: int, shifts: int, tolerance: float | None = None
     ) -> Iterator[Solve]:
-        """A function ``solve(rhs, watches, guess)`` for `columns` right-hand sides, at one of `shifts` shifts."""
+        """A function that solves, for `columns` right-hand sides, at one of `shifts` shifts."""
         label = f"{purpose}, {shift.imag / (2 * np.pi):g} Hz"
         layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
         with tqdm(total=columns, desc=label, bar_format=layout, disable=not (self._progress and columns)) as bar:
             inverse: Inverse | None = self._store.take((self._role, shift))
 
-            def solve(rhs: np.ndarray, watches: Sequence[Watch | None], guess: np.ndarray | None) -> np.ndarray:
+            def solve(given: Columns) -> np.ndarray:
                 nonlocal inverse
-                if not rhs.any():
+                rhs, watches, guess, _ = given
+                if given.silent:
                     return np.zeros_like(rhs)
                 if inverse is None:  # Not sooner, so that a bad source is refused before this work.
                     workload = Workload(columns, self._store.for_items / (shifts if self._keep else 1))
@@ -91,7 +108,7 @@ class Solves:
     def data_at(self, shift: complex, purpose: str, columns: int, shifts: int) -> Iterator[Read]:
         """As `at`, but the function returns each watch's data."""
         with self.at(shift, purpose, columns, shifts) as solve:
-            yield lambda rhs, watches, guess: list(map(Watch.data, watches, solve(rhs, watches, guess).T))
+            yield lambda given: list(map(Watch.data, given.watches, solve(given).T))
 
     def _solve(self, inverse: Inverse, block: Block, purpose: str, shift: complex) -> np.ndarray:
         with self.report.stage("solve"):

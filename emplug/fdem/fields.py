@@ -57,10 +57,10 @@ class ElectricFields(Fields3DElectricField):
 
     def _eSecondary(self, solution: np.ndarray, source_list: list) -> np.ndarray:
         # With a primary field, the stored solution is the anomaly's alone. SimPEG's names keep SimPEG's meaning.
-        parts: Any = [
-            self.problem.system.background_field(SourceTerms(self.simulation, source)) for source in source_list
-        ]
-        return solution if any(part is None for part in parts) else solution + np.transpose(parts)
+        system, terms = self.problem.system, (SourceTerms(self.simulation, source) for source in source_list)
+        if system.anomaly is None:
+            return solution
+        return solution + system.electric_field(np.transpose([system.background_field(one, "all") for one in terms]))
 
     def _bSecondary(self, solution: np.ndarray, source_list: list) -> np.ndarray:
         # SimPEG 0.25 scales only the first column when it is given several sources.

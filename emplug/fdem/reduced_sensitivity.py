@@ -5,6 +5,7 @@ P and A_c both move with the model:
     A_c dc = P' dq + dP' q - dA_c c,        du = P dc + dP c.
 
 For an adjoint source w with A_c a = P' w, that is  w' du = (P a)' dq + w' dP c + q' dP a - a' dA_c c.
+A basis that has a W for an anomaly takes W' e_b for P' q, and dW then holds all of that term's change.
 """
 
 import itertools
@@ -26,8 +27,13 @@ class ReducedSensitivity(Sensitivity):
         self._reduced = solves
 
     def _forward(self, coarse: Coarse, sources: Sequence[Any]) -> tuple[list[LinearSource], np.ndarray, np.ndarray]:
-        """The sources, whose `residual` is dq/dm alone, with q and c."""
+        """The sources, whose `residual` is dq/dm alone, with q or e_b, and c."""
         linear = [self._linearise(source, through_matrix=False) for source in sources]
+        if coarse.reduction.scattering is not None:
+            for source in linear:
+                source.residual = None
+            incident = np.transpose([self._problem.system.background_field(s.terms, "variable") for s in linear])
+            return linear, incident, coarse.solve(coarse.reduction.scattering.restrict(incident))
         rhs = np.array([self._problem.system.right_hand_side(source.terms) for source in linear], complex).T
         return linear, rhs, coarse.solve(coarse.reduction.prolongation.restrict(rhs))
 
@@ -37,11 +43,11 @@ class ReducedSensitivity(Sensitivity):
             with self._reduced.coarse_at(shift, "Jvec", 2 * len(sources), len(self._groups)) as coarse:
                 basis = coarse.reduction.prolongation
                 with self._solves.report.stage("basis"):
-                    moved, pencil = coarse.reduction.derivative(vector)
+                    moved, pencil, scattering = coarse.reduction.derivative(vector)
                 matrix = pencil.matrix(shift)
                 for block in self._solves.blocks(sources):
                     linear, rhs, unknowns = self._forward(coarse, block)
-                    driving = moved.restrict(rhs) - matrix @ unknowns
+                    driving = sum(term.restrict(rhs) for term in scattering or [moved]) - matrix @ unknowns
                     for column, source in enumerate(linear):
                         rhs[:, column] = 0 if source.residual is None else source.residual @ vector
                     changes = coarse.solve(driving + basis.restrict(rhs))
@@ -62,7 +68,8 @@ class ReducedSensitivity(Sensitivity):
                     linear, rhs, unknowns = self._forward(coarse, block)
                     weights, adjoint_rhs = self._adjoint_sources(linear, vector)
                     adjoints = coarse.solve(basis.restrict(adjoint_rhs))
-                    adjoint.add_prolongation(rhs, adjoints)
+                    scatters = coarse.reduction.scattering is not None
+                    (adjoint.add_scattering if scatters else adjoint.add_prolongation)(rhs, adjoints)
                     adjoint.add_prolongation(adjoint_rhs, unknowns)
                     adjoint.add_pencil(adjoints, unknowns, -1, -shift)
                     fields = _adjoint_fields(coarse, linear, adjoints)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from emplug.fdem.problem import Problem, by_shift, data_slices
-from emplug.solving import Solves
+from emplug.solving import Columns, Solves
 from emplug.source_terms import SourceTerms
 from emplug.watch import Watch
 
@@ -72,7 +72,7 @@ class Sensitivity:
                         count = source.sampling.shape[0]
                         direct = np.zeros(count) if source.reading is None else source.reading @ vector
                         watches.append(self._problem.watch(source.terms, direct))
-                    for source, watch, change in zip(block, watches, solve(rhs, watches, None).T, strict=True):
+                    for source, watch, change in zip(block, watches, solve(Columns(rhs, watches)).T, strict=True):
                         result[self._slices[source]] = watch.data(change)
         return result
 
@@ -85,7 +85,7 @@ class Sensitivity:
                     linear = [self._linearise(source) for source in block]
                     weights, rhs = self._adjoint_sources(linear, vector)
                     watches = [Watch.of_unknowns(s.strongest[None], self._size) for s in linear]
-                    for source, field, weight in zip(linear, solve(rhs, watches, None).T, weights, strict=True):
+                    for source, field, weight in zip(linear, solve(Columns(rhs, watches)).T, weights, strict=True):
                         result += np.real(source.gradient(field, weight))
         return result
 
@@ -107,7 +107,7 @@ class Sensitivity:
                 for channels in self._solves.blocks(users):
                     rhs = np.array([self._adjoint_source(channel, shift) for channel in channels], complex).T
                     places = [np.array([strongest[source] for source in channel]) for channel in channels]
-                    fields = solve(rhs, [Watch.of_unknowns(groups, self._size) for groups in places], None)
+                    fields = solve(Columns(rhs, [Watch.of_unknowns(groups, self._size) for groups in places]))
                     for source in dict.fromkeys(source for channel in channels for source in channel):
                         linear = self._linearise(source)
                         for channel, field in zip(channels, fields.T, strict=True):

@@ -19,9 +19,8 @@ from emplug.interfaces import Discretization, LinearSolver, PrimaryField, Reduce
 from emplug.memory import free_memory
 from emplug.mix import Mix
 from emplug.reduced import ReducedSolves
-from emplug.solving import Solves
+from emplug.solving import Columns, Solves
 from emplug.source_terms import SourceTerms
-from emplug.watch import Watch
 
 
 class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
@@ -178,7 +177,7 @@ class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
         for shift, group in groups.items():
             with solves.at(shift, purpose, len(group), len(groups)) as solve:
                 for block in solves.blocks(group):
-                    yield from zip(block, solve(*self._block(problem, block)).T, strict=True)
+                    yield from zip(block, solve(self._block(problem, block)).T, strict=True)
 
     def _solve_data(self, problem: Problem, solves: Solves, sources: Any, purpose: str) -> Iterator[tuple]:
         """Each source with its data, for which a basis need not return to the fine mesh."""
@@ -186,9 +185,9 @@ class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
         for shift, group in groups.items():
             with solves.data_at(shift, purpose, len(group), len(groups)) as read:
                 for block in solves.blocks(group):
-                    yield from zip(block, read(*self._block(problem, block)), strict=True)
+                    yield from zip(block, read(self._block(problem, block)), strict=True)
 
-    def _block(self, problem: Problem, sources: Sequence[Any]) -> tuple[np.ndarray, list[Watch], np.ndarray | None]:
+    def _block(self, problem: Problem, sources: Sequence[Any]) -> Columns:
         """The right-hand sides, the watches, and the last solutions as a guess."""
         system = problem.system
         with self.report.stage("sources and receivers"):
@@ -198,7 +197,12 @@ class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
                 rhs[:, column] = system.right_hand_side(terms)
                 watches.append(problem.watch(terms))
         last = [self._guesses.get(source.uid) for source in sources]
-        return rhs, watches, None if any(e is None for e in last) else system.unknowns(np.array(last).T)
+        guess = None if any(e is None for e in last) else system.unknowns(np.array(last).T)
+
+        def incident() -> np.ndarray:
+            return np.transpose([system.background_field(SourceTerms(self, source), "anomaly") for source in sources])
+
+        return Columns(rhs, watches, guess, incident)
 
     def _sensitivity(self, m: Any, f: Any) -> Sensitivity:
         self._parameters(m)

@@ -158,7 +158,7 @@ class PluggableSimulation:
         reducer = self._prepared_basis()
         report.details["basis"] = reducer.description
         fine = Solves(pencil, self._mix.fine_solver, self._store, report, keep, self.progress, "fine_solver")
-        return ReducedSolves(fine, self.basis, reducer, self.linear_solver)
+        return ReducedSolves(fine, self.basis, reducer, self.linear_solver, problem.system.anomaly)
 
 
 _CACHES = {"_problem": None, "_setting": None, "_reducer": None, "_kept": None, "_jacobian": None, "_diagonal": None}

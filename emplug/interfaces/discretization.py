@@ -64,9 +64,14 @@ class System(ABC):
     def electric_field(self, solution: np.ndarray) -> np.ndarray:
         """The electric field in V/m on the mesh's edges, for the columns of `solution`."""
 
-    def background_field(self, source: SourceTerms) -> np.ndarray | None:
-        """The electric field on the edges that `electric_field` leaves out, if the system is one for an anomaly."""
+    @property
+    def anomaly(self) -> Pencil | None:
+        """A - A_b, if the unknowns are what the model adds to a background's field e_b. Then q = -(A - A_b) e_b."""
         return None
+
+    def background_field(self, source: SourceTerms, where: Literal["anomaly", "variable", "all"]) -> np.ndarray:
+        """e_b, right at least on the anomaly, on that and all that the model can change, or everywhere."""
+        raise NotImplementedError
 
     @abstractmethod
     def unknowns(self, electric_field: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from emplug import options
 from emplug.method import Method
@@ -16,12 +16,24 @@ if TYPE_CHECKING:
     from emplug.prolongation import Prolongation
 
 
+class ReductionChange(NamedTuple):
+    """The derivatives of P and of the pencil along one change of the model, and the terms of the derivative of W."""
+
+    prolongation: Prolongation
+    pencil: Pencil
+    scattering: tuple[Prolongation, ...] = ()
+
+
 class ReductionAdjoint(ABC):
     """Collects products with P and with the coarse pencil, and differentiates their sum. Columns are summed over."""
 
     @abstractmethod
     def add_prolongation(self, fine: np.ndarray, coarse: np.ndarray) -> None:
         """Add fine' P coarse."""
+
+    def add_scattering(self, incident: np.ndarray, coarse: np.ndarray) -> None:
+        """Add incident' W coarse, for a reduction that has a W."""
+        raise NotImplementedError
 
     @abstractmethod
     def add_pencil(self, left: np.ndarray, right: np.ndarray, stiffness: complex, mass: complex) -> None:
@@ -46,13 +58,18 @@ class Reduction(ABC):
         """P, shaped (fine unknowns, coarse unknowns)."""
 
     @property
+    def scattering(self) -> Prolongation | None:
+        """W, shaped like P, if an anomaly's coarse right-hand side is W' e_b. None where P' q serves as well."""
+        return None
+
+    @property
     @abstractmethod
     def nbytes(self) -> int:
         """The memory held, which counts against the memory budget."""
 
     @abstractmethod
-    def derivative(self, change: np.ndarray) -> tuple[Prolongation, Pencil]:
-        """The derivatives of P and of the pencil along a change of the model."""
+    def derivative(self, change: np.ndarray) -> ReductionChange:
+        """The derivatives along a change of the model."""
 
     @abstractmethod
     def adjoint(self) -> ReductionAdjoint:
@@ -61,6 +78,7 @@ class Reduction(ABC):
     def gradients(self, fine: np.ndarray, coarse: np.ndarray, pairs: np.ndarray, shift: complex) -> np.ndarray:
         """For each pair (i, j), the gradient of fine_i' P A_c^-1 P' fine_j; `coarse` is A_c^-1 P' `fine`.
 
+        No column is both an i and a j. With a W, each fine_i is an e_b, and W takes the place of its P.
         The result is shaped (pairs, parameters). Override this where the pairs can share work.
         """
         import numpy as np
@@ -68,7 +86,9 @@ class Reduction(ABC):
         rows = []
         for i, j in pairs:
             adjoint = self.adjoint()
-            adjoint.add_prolongation(fine[:, [i, j]], coarse[:, [j, i]])
+            add_source = adjoint.add_prolongation if self.scattering is None else adjoint.add_scattering
+            add_source(fine[:, [i]], coarse[:, [j]])
+            adjoint.add_prolongation(fine[:, [j]], coarse[:, [i]])
             adjoint.add_pencil(coarse[:, [i]], coarse[:, [j]], -1, -shift)
             rows.append(adjoint.gradient())
         return np.array(rows)
@@ -87,8 +107,8 @@ class Reducer(ABC):
         """For points shaped (m, 3), whether the fine mesh is kept there."""
 
     @abstractmethod
-    def reduce(self, pencil: Pencil, shift: complex) -> Reduction:
-        """Build a basis that is good near `shift`."""
+    def reduce(self, pencil: Pencil, shift: complex, anomaly: Pencil | None = None) -> Reduction:
+        """Build a basis that is good near `shift`. With a primary field, `anomaly` is the system's."""
 
 
 class ReducedBasis(Method):

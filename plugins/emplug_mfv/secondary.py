@@ -34,8 +34,12 @@ class SecondarySystem(EdgeSystem):
     ) -> None:
         super().__init__(mesh, materials)
         self._background, self._cache = background, cache
-        self._conductivity = _anomaly(mesh, "edges", materials.conductivity.values, background.conductivity)
-        self._reluctivity = _anomaly(mesh, "faces", materials.inverse_permeability.values, np.array([[1 / mu_0]]))
+        differences = emplug.Materials(
+            _difference(materials.conductivity.values, background.conductivity),
+            _difference(materials.inverse_permeability.values, np.array([[1 / mu_0]])),
+        )
+        self._anomaly = emplug.EdgePencil(mesh, differences)
+        self._conductivity, self._reluctivity = self._anomaly.edge_mass, self._anomaly.face_mass
         self._magnetic = bool(self._reluctivity.weight.values.any())
 
     def right_hand_side(self, source: emplug.SourceTerms) -> np.ndarray:
@@ -67,8 +71,13 @@ class SecondarySystem(EdgeSystem):
             return None
         return super().reading_jacobian(stations, source.silenced(), solution + self._incident(source, self._variable))
 
-    def background_field(self, source: emplug.SourceTerms) -> np.ndarray:
-        return self._incident(source, np.ones(self._mesh.n_edges, bool))
+    @property
+    def anomaly(self) -> emplug.Pencil:
+        return self._anomaly
+
+    def background_field(self, source: emplug.SourceTerms, where: Literal["anomaly", "variable", "all"]) -> np.ndarray:
+        more = self._variable if where == "variable" else where == "all"
+        return self._incident(source, self._anomalous | more)
 
     def _incident(self, source: emplug.SourceTerms, wanted: np.ndarray) -> np.ndarray:
         if not wanted.any():
@@ -108,15 +117,12 @@ class SecondarySystem(EdgeSystem):
                 warnings.warn(message, emplug.AccuracyWarning, stacklevel=2)
 
 
-def _anomaly(
-    mesh: BaseMesh, location: Literal["edges", "faces"], values: np.ndarray, background: np.ndarray
-) -> emplug.InnerProduct:
-    """The inner product of a property less its background."""
+def _difference(values: np.ndarray, background: np.ndarray) -> emplug.Property:
     count = max(values.shape[1], background.shape[1])
     values, background = (_with_components(array, count) for array in (values, background))
     difference = values - background
     difference[abs(difference) <= _ROUNDING * background[:, :3].min(axis=1, keepdims=True)] = 0
-    return emplug.InnerProduct(mesh, location, emplug.Property(difference))
+    return emplug.Property(difference)
 
 
 def _with_components(values: np.ndarray, count: int) -> np.ndarray:

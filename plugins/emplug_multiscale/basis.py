@@ -20,7 +20,14 @@ class Basis(emplug.Reduction):
         P_k: each merged cell's twelve basis functions, on its own copies of the fine edges.
     """
 
-    def __init__(self, cells: Cells, fine: emplug.EdgePencil, shift: complex, midpoint: MidpointRule | None) -> None:
+    def __init__(
+        self,
+        cells: Cells,
+        fine: emplug.EdgePencil,
+        shift: complex,
+        midpoint: MidpointRule | None,
+        anomaly: emplug.EdgePencil | None,
+    ) -> None:
         self.cells, self.fine, self.shift = cells, fine, shift
         conductivity, reluctivity = fine.materials.conductivity.values, fine.materials.inverse_permeability.values
         self.matrix, self.cut, (batches, twins) = threads.together(
@@ -53,6 +60,10 @@ class Basis(emplug.Reduction):
         self._pencil = emplug.MatrixPencil(stiffness, mass)
         self._prolongation = cells.prolongation(entries)
 
+        # An anomaly's sources jump where the functions do, so they too are summed cell by cell.
+        self.anomaly = None if anomaly is None else cells.cut_matrix(anomaly, shift)
+        self._scattering = None if self.anomaly is None else cells.scattering(self.anomaly, self._prolongation)
+
     def of_type(self, values: np.ndarray) -> np.ndarray:
         """Local problems are solved in complex numbers, also for a real shift."""
         return values if isinstance(self.shift, complex) else values.real
@@ -66,11 +77,15 @@ class Basis(emplug.Reduction):
         return self._prolongation
 
     @property
+    def scattering(self) -> emplug.Prolongation | None:
+        return self._scattering
+
+    @property
     def nbytes(self) -> int:
         matrices = self.matrix, self.cut[1], self._pencil.stiffness, self._pencil.mass
         return self.functions.nbytes + sum(matrix.data.nbytes + matrix.indices.nbytes for matrix in matrices)
 
-    def derivative(self, change: np.ndarray) -> tuple[emplug.Prolongation, emplug.Pencil]:
+    def derivative(self, change: np.ndarray) -> emplug.ReductionChange:
         return derivatives.derivative(self, change)
 
     def adjoint(self) -> emplug.ReductionAdjoint:

@@ -42,9 +42,8 @@ class Cells:
         pattern, _ = threads.together(assemble, lambda: nesting.edge_starts)
         self.patches, self.twelve = Patches(nesting, padding, pattern), edges_of_cells(nesting.coarse)
         self._stiffness: dict[int, tuple[np.ndarray, sp.csr_array]] = {}
-        n_cells, n_edges = nesting.coarse.n_cells, nesting.fine.n_edges
 
-        self._starts, self.merged = np.zeros(n_cells, np.int32), 0
+        self._starts, self.merged = np.zeros(nesting.coarse.n_cells, np.int32), 0
         owners, originals = [np.empty(0, int)], [np.empty(0, int)]
         for group in self.patches.groups:
             count = len(group.shape.own)
@@ -64,14 +63,28 @@ class Cells:
         merged = self.originals[: self.merged]
         self.shares = np.r_[~self.kept[merged] / np.bincount(merged)[merged], np.ones(self.plain.shape[0])]
 
+        self.cut, self.components = self._cut_apart(self.whole), components(pencil)
+        self._cuts = {self.components: self.cut}
+
+    def _cut_apart(self, whole: Assembly) -> Assembly:
+        nesting = self.nesting
+        n_cells, n_edges = nesting.coarse.n_cells, nesting.fine.n_edges
         keys = np.r_[self.owners, np.full(self.plain.shape[0], n_cells)] * n_edges + self.originals
         order = np.argsort(keys).astype(np.int32)
         keys = keys[order]
-        self.cut = self.whole.cut(
-            np.where(is_plain, n_cells, nesting.parents).astype(np.int64),
+        return whole.cut(
+            np.where(nesting.counts[nesting.parents] == 1, n_cells, nesting.parents).astype(np.int64),
             lambda cells, edges: order[np.searchsorted(keys, cells * n_edges + edges)],
             len(keys),
         )
+
+    def cut_matrix(self, pencil: emplug.EdgePencil, shift: complex) -> sp.csr_array:
+        """A(shift) on the copies, for another pencil on the fine mesh."""
+        if components(pencil) not in self._cuts:
+            self._cuts[components(pencil)] = self._cut_apart(Assembly.of(pencil))
+        cut, reluctivity = self._cuts[components(pencil)], pencil.materials.inverse_permeability.values
+        matrix = shift * cut.mass(pencil.materials.conductivity.values)
+        return matrix + cut.stiffness(reluctivity) if reluctivity.any() else matrix
 
     def copies(self, cells: np.ndarray, batch: Batch) -> np.ndarray:
         """The copies of cells that have the batch's shape, shaped (m, own)."""
@@ -101,6 +114,12 @@ class Cells:
         mean, columns, starts, gather = self._factors
         shape = mean.shape[1], gather.shape[0]
         return emplug.Prolongation(mean, sp.csr_array((entries, columns, starts), shape), gather)
+
+    def scattering(self, cut: sp.csr_array, prolongation: emplug.Prolongation) -> emplug.Prolongation:
+        """The W for which W' e is the sum of -P_k' A_k e, where `cut` holds the A_k."""
+        copies = len(self.originals)
+        copying = sp.csc_array((-np.ones(copies), self.originals, np.arange(copies + 1)), prolongation.factors[0].shape)
+        return emplug.Prolongation(copying @ cut, *prolongation.factors[1:])
 
     @functools.cached_property
     def _factors(self) -> tuple[sp.csr_array, np.ndarray, np.ndarray, sp.csr_array]:
@@ -138,6 +157,11 @@ class Cells:
     def shared(self, fine: np.ndarray, copies: np.ndarray) -> np.ndarray:
         """The copies' shares of fine right-hand sides, shaped (m, own, k)."""
         return self.shares[copies, None] * fine[self.originals[copies]]
+
+
+def components(pencil: emplug.EdgePencil) -> tuple[int, int]:
+    """Of the conductivity and of the reluctivity. They decide an assembly's terms."""
+    return pencil.edge_mass.weight.values.shape[1], pencil.face_mass.weight.values.shape[1]
 
 
 def own_product(matrix: sp.csr_array, copies: np.ndarray, fields: np.ndarray) -> np.ndarray:

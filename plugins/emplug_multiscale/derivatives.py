@@ -33,7 +33,7 @@ def _each_variable_patch(basis: Basis, work: Callable[[LocalBasis, np.ndarray], 
         threads.each(visit, basis.cells.patches.batches(basis.fine.materials.variable_cells))
 
 
-def derivative(basis: Basis, change: np.ndarray) -> tuple[emplug.Prolongation, emplug.Pencil]:
+def derivative(basis: Basis, change: np.ndarray) -> emplug.ReductionChange:
     """dP, and for S and M alike d(P_k' A_k P_k) = 2 sym(dP_k' A_k P_k) + P_k' dA_k P_k."""
     cells, materials = basis.cells, basis.fine.materials
 
@@ -55,7 +55,11 @@ def derivative(basis: Basis, change: np.ndarray) -> tuple[emplug.Prolongation, e
             block[local.batch.cells] = functions.mT @ products
 
     _each_variable_patch(basis, work)
-    return cells.prolongation(entries), emplug.MatrixPencil(*map(cells.coarse_matrix, blocks, cut))
+    prolongation, pencil = cells.prolongation(entries), emplug.MatrixPencil(*map(cells.coarse_matrix, blocks, cut))
+    if basis.anomaly is None:
+        return emplug.ReductionChange(prolongation, pencil)
+    terms = (basis.anomaly, prolongation), (cut[0] + basis.shift * cut[1], basis.prolongation)
+    return emplug.ReductionChange(prolongation, pencil, tuple(cells.scattering(*term) for term in terms))
 
 
 class Adjoint(emplug.ReductionAdjoint):
@@ -74,6 +78,17 @@ class Adjoint(emplug.ReductionAdjoint):
         for batch in cells.patches.batches(driven[cells.nesting.parents]):
             copies = cells.copies(batch.cells, batch)
             self._weights[copies] += cells.shared(fine, copies) @ twelve[batch.cells].mT
+
+    def add_scattering(self, incident: np.ndarray, coarse: np.ndarray) -> None:
+        basis, cells = self._basis, self._basis.cells
+        copied, twelve = incident[cells.originals], cells.on_cells(coarse)
+        sources = basis.anomaly @ copied
+        for batch in cells.patches.batches(basis.fine.materials.variable_cells):
+            copies = cells.copies(batch.cells, batch)
+            self._weights[copies] -= sources[copies] @ twelve[batch.cells].mT
+        tests = emplug.Prolongation(*basis.prolongation.factors[1:]).prolong(coarse)
+        everywhere = np.arange(len(copied), dtype=np.int32)[None]
+        self._cut.add(everywhere, tests[None], copied[None], Pairs.summed(coarse.shape[1]), -1, -basis.shift)
 
     def add_pencil(self, left: np.ndarray, right: np.ndarray, stiffness: complex, mass: complex) -> None:
         cells = self._basis.cells
@@ -105,17 +120,20 @@ def pair_gradients(basis: Basis, fine: np.ndarray, coarse: np.ndarray, pairs: np
     one_way = Pairs(pairs[:, 0].copy(), pairs[:, 1].copy(), np.arange(len(pairs)))
     both_ways = Pairs(pairs.ravel(), pairs[:, ::-1].ravel(), one_way.target.repeat(2))
     stiffness, mass = basis.cut
+    loads, incident = cells.shares[:, None] * fine[cells.originals], np.zeros((len(cells.originals), 1))
+    if basis.anomaly is not None:
+        sources = np.isin(np.arange(fine.shape[1]), pairs[:, 0])
+        incident = sources * fine[cells.originals]
+        loads = np.where(sources, -(basis.anomaly @ incident), loads)
 
     def work(local: LocalBasis, copies: np.ndarray) -> None:
         extended = local.extended @ twelve[local.batch.cells]
         own = extended[:, local.batch.shape.own]
-        residual = (
-            cells.shared(fine, copies) - own_product(stiffness, copies, own) - shift * own_product(mass, copies, own)
-        )
+        residual = loads[copies] - own_product(stiffness, copies, own) - shift * own_product(mass, copies, own)
         whole.add(local.batch.edges, local.adjoint_fields(residual), extended, both_ways, 1, basis.shift)
-        cut.add(copies, own, own, one_way, -1, -shift)
+        cut.add(copies, own + incident[copies], own, one_way, -1, -shift)
 
     _each_variable_patch(basis, work)
     plain = (cells.plain @ coarse)[None]
-    cut.add(cells.plain_copies, plain, plain, one_way, -1, -shift)
+    cut.add(cells.plain_copies, plain + incident[cells.merged :], plain, one_way, -1, -shift)
     return whole.totals() + cut.totals()

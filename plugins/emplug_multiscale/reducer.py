@@ -6,7 +6,7 @@ from discretize.base import BaseMesh
 import emplug
 from emplug.local import Nesting
 from emplug_multiscale.basis import Basis
-from emplug_multiscale.cells import Cells
+from emplug_multiscale.cells import Cells, components
 from emplug_multiscale.midpoint import MidpointRule
 
 
@@ -18,7 +18,7 @@ class MultiscaleReducer(emplug.Reducer):
     ) -> None:
         self._nesting, self._padding, self._quadrature = Nesting(mesh, coarse_mesh), padding, quadrature
         self._midpoint = MidpointRule(self._nesting, points) if quadrature == "midpoint" and len(points) else None
-        self._cells: tuple[tuple[int, int], Cells] | None = None
+        self._cells: Cells | None = None
 
     @property
     def description(self) -> str:
@@ -29,10 +29,10 @@ class MultiscaleReducer(emplug.Reducer):
         corners = 1e-6 * min(h.min() for h in nesting.fine.h) * (np.indices((2, 2, 2)).reshape(3, -1).T - 0.5)
         return np.any([nesting.counts[nesting.coarse_cells_at(points + corner)] == 1 for corner in corners], axis=0)
 
-    def reduce(self, pencil: emplug.Pencil, shift: complex) -> emplug.Reduction:
+    def reduce(self, pencil: emplug.Pencil, shift: complex, anomaly: emplug.Pencil | None = None) -> emplug.Reduction:
         if not isinstance(pencil, emplug.EdgePencil):
             raise emplug.InputError(f"A multiscale basis needs an EdgePencil, not a {type(pencil).__name__}.")
-        components = pencil.edge_mass.weight.values.shape[1], pencil.face_mass.weight.values.shape[1]
-        if self._cells is None or self._cells[0] != components:
-            self._cells = components, Cells(self._nesting, self._padding, pencil)
-        return Basis(self._cells[1], pencil, shift, self._midpoint)
+        assert anomaly is None or isinstance(anomaly, emplug.EdgePencil)
+        if self._cells is None or self._cells.components != components(pencil):
+            self._cells = Cells(self._nesting, self._padding, pencil)
+        return Basis(self._cells, pencil, shift, self._midpoint, anomaly)
