@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from emplug.errors import PluginWarning as PluginWarning
     from emplug.fdem.simulation import FDEMSimulation as FDEMSimulation
     from emplug.inner_products import InnerProduct as InnerProduct
+    from emplug.interfaces.discretization import Anomaly as Anomaly
     from emplug.interfaces.discretization import Discretization as Discretization
     from emplug.interfaces.discretization import Stations as Stations
     from emplug.interfaces.discretization import System as System
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from emplug.interfaces.reduced_basis import Reduction as Reduction
     from emplug.interfaces.reduced_basis import ReductionAdjoint as ReductionAdjoint
     from emplug.interfaces.reduced_basis import ReductionChange as ReductionChange
+    from emplug.interfaces.reduced_basis import Scattering as Scattering
     from emplug.interfaces.time_stepper import TimeStepper as TimeStepper
     from emplug.interfaces.time_stepper import Transient as Transient
     from emplug.interfaces.upscaler import Upscaler as Upscaler
@@ -70,10 +72,10 @@ _NAMES = {
     "InsufficientMemoryError PluginWarning",
     "fdem.simulation": "FDEMSimulation",
     "inner_products": "InnerProduct",
-    "interfaces.discretization": "Discretization Stations System",
+    "interfaces.discretization": "Anomaly Discretization Stations System",
     "interfaces.linear_solver": "Block Cost Inverse LinearSolver Solution Workload",
     "interfaces.primary_field": "Background PrimaryField",
-    "interfaces.reduced_basis": "ReducedBasis Reducer Reduction ReductionAdjoint ReductionChange",
+    "interfaces.reduced_basis": "ReducedBasis Reducer Reduction ReductionAdjoint ReductionChange Scattering",
     "interfaces.time_stepper": "TimeStepper Transient",
     "interfaces.upscaler": "Upscaler",
     "jacobians": "chain linear_map total",

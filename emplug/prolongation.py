@@ -14,7 +14,7 @@ class Prolongation:
     """P, as a product of sparse matrices. Multiplying them out can take longer than a hundred sources' solves."""
 
     def __init__(self, *factors: sp.sparray) -> None:
-        self.factors = [sp.csr_array(factor) for factor in factors]
+        self.factors = [factor if factor.format == "csc" else sp.csr_array(factor) for factor in factors]
         self.shape = self.factors[0].shape[0], self.factors[-1].shape[1]
 
     def sampled(self, sampling: sp.sparray) -> sp.csr_array:

@@ -4,16 +4,16 @@ import contextlib
 import dataclasses
 import functools
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from emplug.errors import AccuracyWarning
+from emplug.interfaces.discretization import Anomaly
 from emplug.interfaces.linear_solver import LinearSolver
 from emplug.interfaces.reduced_basis import ReducedBasis, Reducer, Reduction
 from emplug.pencil import Pencil
-from emplug.prolongation import Prolongation
 from emplug.solving import Columns, Read, Solve, Solves
 from emplug.watch import Watch
 
@@ -27,24 +27,52 @@ class Coarse:
     def __init__(self, reduction: Reduction, solve: Solve) -> None:
         self.reduction, self._solve = reduction, solve
 
-    def watches(self, fine: Sequence[Any]) -> list[Any]:
-        """Watches of the fine unknowns, as watches of the coarse ones."""
-        samplings = {id(watch.sampling): watch.sampling for watch in fine if watch}
-        coarse = {key: self.reduction.prolongation.sampled(sampling) for key, sampling in samplings.items()}
-        return [watch and dataclasses.replace(watch, sampling=coarse[id(watch.sampling)]) for watch in fine]
-
-    def solve(self, rhs: np.ndarray, watches: Sequence[Watch | None] | None = None) -> np.ndarray:
+    def solve(self, rhs: np.ndarray) -> np.ndarray:
         """A_c^-1 rhs."""
-        return self._solve(Columns(rhs, watches or [None] * rhs.shape[1]))
+        return self._solve(Columns(rhs, [None] * rhs.shape[1]))
+
+    def answer(self, given: Columns) -> "Answer":
+        """Solve for columns of the fine system."""
+        reduction, incident = self.reduction, None
+        if reduction.scattering is None or given.incident is None:
+            rhs = reduction.prolongation.restrict(given.rhs)
+        else:
+            incident = given.incident(reduction.incident_edges(variable=False))
+            rhs = reduction.scattering.restrict(incident)
+        samplings = {id(watch.sampling): watch.sampling for watch in given.watches}
+        coarse = {key: reduction.prolongation.sampled(sampling) for key, sampling in samplings.items()}
+        watches = [dataclasses.replace(watch, sampling=coarse[id(watch.sampling)]) for watch in given.watches]
+        if reduction.scattering is not None and incident is not None:
+            lifted = {key: reduction.scattering.lifting.sampled(sampling) for key, sampling in samplings.items()}
+            more = (lifted[id(watch.sampling)] @ field for watch, field in zip(given.watches, incident.T, strict=True))
+            watches = [dataclasses.replace(w, offset=w.offset + part) for w, part in zip(watches, more, strict=True)]
+        return Answer(reduction, self._solve(Columns(rhs, watches)), watches, incident)
+
+
+@dataclasses.dataclass(frozen=True)
+class Answer:
+    """Coarse solutions with their watches, and e_b if the reduction has a `Scattering`."""
+
+    reduction: Reduction
+    unknowns: np.ndarray
+    watches: list[Watch]
+    incident: np.ndarray | None
+
+    def fields(self, columns: Any = slice(None)) -> np.ndarray:
+        """The solutions on the fine mesh."""
+        fields, scattering = self.reduction.prolongation.prolong(self.unknowns[:, columns]), self.reduction.scattering
+        if scattering is not None and self.incident is not None:
+            fields += scattering.lifting.prolong(self.incident[:, columns])
+        return fields
 
 
 class ReducedSolves(Solves):
     """`at` solves as u = P A_c^-1 P' q. The fine solver serves for the error estimate, and to meet a tolerance."""
 
-    _anomaly: Pencil | None
+    _anomaly: Anomaly | None
 
     def __init__(
-        self, fine: Solves, basis: ReducedBasis, reducer: Reducer, solver: LinearSolver, anomaly: Pencil | None = None
+        self, fine: Solves, basis: ReducedBasis, reducer: Reducer, solver: LinearSolver, anomaly: Anomaly | None = None
     ) -> None:
         vars(self).update(vars(fine), _anomaly=anomaly)
         self.fine, self._basis, self._reducer, self._coarse_solver = fine, basis, reducer, solver
@@ -79,9 +107,9 @@ class ReducedSolves(Solves):
             def solve(given: Columns) -> np.ndarray:
                 if given.silent:
                     return np.zeros_like(given.rhs)
-                prolongation, unknowns, _ = reduced(given)
+                answer = reduced(given)
                 with self.report.stage("basis"):
-                    fields = prolongation.prolong(unknowns)
+                    fields = answer.fields()
                 return fine(given._replace(guess=fields)) if wanted else fields
 
             yield solve
@@ -98,28 +126,25 @@ class ReducedSolves(Solves):
             def read_coarse(given: Columns) -> list[np.ndarray]:
                 if given.silent:
                     return list(map(Watch.data, given.watches, given.rhs.T))
-                _, unknowns, coarse_watches = reduced(given)
-                return list(map(Watch.data, coarse_watches, unknowns.T))
+                answer = reduced(given)
+                return list(map(Watch.data, answer.watches, answer.unknowns.T))
 
             yield read_coarse
 
     @contextlib.contextmanager
-    def _reducing(self, shift: complex, purpose: str, columns: int, shifts: int) -> Iterator[Callable]:
-        """A function from fine columns to P, c and the watches of c. Probes are solved last."""
+    def _reducing(
+        self, shift: complex, purpose: str, columns: int, shifts: int
+    ) -> Iterator[Callable[[Columns], Answer]]:
+        """A function that answers columns. The probes among them are solved on the fine mesh at the end."""
         probes = _Probes(self._basis.probes if purpose == "fields" and not self._basis.tolerance else 0)
         with contextlib.ExitStack() as stack:
             # A model that equals its background needs no basis.
             coarse = functools.cache(lambda: stack.enter_context(self.coarse_at(shift, purpose, columns, shifts)))
 
-            def reduced(given: Columns) -> tuple[Prolongation, np.ndarray, list]:
-                reduction, coarse_watches = coarse().reduction, coarse().watches(given.watches)
-                if reduction.scattering is None or given.incident is None:
-                    rhs = reduction.prolongation.restrict(given.rhs)
-                else:
-                    rhs = reduction.scattering.restrict(given.incident())
-                unknowns = coarse().solve(rhs, coarse_watches)
-                probes.offer(reduction, unknowns, given.rhs, given.watches)
-                return reduction.prolongation, unknowns, coarse_watches
+            def reduced(given: Columns) -> Answer:
+                answer = coarse().answer(given)
+                probes.offer(given, answer)
+                return answer
 
             yield reduced
         if probes.chosen:
@@ -145,22 +170,17 @@ class _Probes:
         self.count = count
         self.chosen: list[tuple[float, np.ndarray, np.ndarray, Watch]] = []
 
-    def offer(
-        self,
-        reduction: Reduction,
-        unknowns: np.ndarray,
-        rhs: np.ndarray,
-        watches: Sequence[Watch | None],
-    ) -> None:
+    def offer(self, given: Columns, answer: Answer) -> None:
         if not self.count:
             return
+        reduction, unknowns, rhs, watches = answer.reduction, answer.unknowns, given.rhs, given.watches
         power = abs(reduction.pencil.mass.diagonal())[:, None] * abs(unknowns) ** 2
         spread = np.log(np.maximum(reduction.prolongation.reach, 1))
         risks = spread @ power / np.maximum(power.sum(axis=0), np.finfo(float).tiny)
         read = [(risks[n], n, watch) for n, watch in enumerate(watches) if watch and watch.selection.shape[0]]
         for risk, n, watch in sorted(read, key=lambda item: -item[0])[: self.count]:
             if len(self.chosen) < self.count or risk > self.chosen[self.count - 1][0]:
-                field = reduction.prolongation.prolong(unknowns[:, [n]])[:, 0]
+                field = answer.fields([n])[:, 0]
                 self.chosen.append((risk, rhs[:, n].copy(), field, watch))
         self.chosen = sorted(self.chosen, key=lambda item: -item[0])[: self.count]
 

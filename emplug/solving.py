@@ -22,12 +22,12 @@ _BLOCK_BYTES = 2**29
 
 
 class Columns(NamedTuple):
-    """Right-hand sides shaped (n, k), with a `Watch` or None for each. `incident` gives an anomaly's e_b."""
+    """Right-hand sides shaped (n, k), with a `Watch` or None for each. `incident` gives e_b on a mask."""
 
     rhs: np.ndarray
     watches: Sequence[Any]
     guess: np.ndarray | None = None
-    incident: Callable[[], np.ndarray] | None = None
+    incident: Callable[[np.ndarray], np.ndarray] | None = None
 
     @property
     def silent(self) -> bool:

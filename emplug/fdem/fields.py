@@ -60,7 +60,10 @@ class ElectricFields(Fields3DElectricField):
         system, terms = self.problem.system, (SourceTerms(self.simulation, source) for source in source_list)
         if system.anomaly is None:
             return solution
-        return solution + system.electric_field(np.transpose([system.background_field(one, "all") for one in terms]))
+        everywhere = np.ones(system.pencil.size, bool)
+        return solution + system.electric_field(
+            np.transpose([system.background_field(one, everywhere) for one in terms])
+        )
 
     def _bSecondary(self, solution: np.ndarray, source_list: list) -> np.ndarray:
         # SimPEG 0.25 scales only the first column when it is given several sources.

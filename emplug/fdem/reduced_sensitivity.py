@@ -5,7 +5,7 @@ P and A_c both move with the model:
     A_c dc = P' dq + dP' q - dA_c c,        du = P dc + dP c.
 
 For an adjoint source w with A_c a = P' w, that is  w' du = (P a)' dq + w' dP c + q' dP a - a' dA_c c.
-A basis that has a W for an anomaly takes W' e_b for P' q, and dW then holds all of that term's change.
+A basis with a `Scattering` takes W' e_b for P' q and adds Z e_b to u; dW then holds the change of q too.
 """
 
 import itertools
@@ -32,7 +32,8 @@ class ReducedSensitivity(Sensitivity):
         if coarse.reduction.scattering is not None:
             for source in linear:
                 source.residual = None
-            incident = np.transpose([self._problem.system.background_field(s.terms, "variable") for s in linear])
+            wanted, system = coarse.reduction.incident_edges(variable=True), self._problem.system
+            incident = np.transpose([system.background_field(s.terms, wanted, variable=True) for s in linear])
             return linear, incident, coarse.solve(coarse.reduction.scattering.restrict(incident))
         rhs = np.array([self._problem.system.right_hand_side(source.terms) for source in linear], complex).T
         return linear, rhs, coarse.solve(coarse.reduction.prolongation.restrict(rhs))
@@ -47,14 +48,16 @@ class ReducedSensitivity(Sensitivity):
                 matrix = pencil.matrix(shift)
                 for block in self._solves.blocks(sources):
                     linear, rhs, unknowns = self._forward(coarse, block)
-                    driving = sum(term.restrict(rhs) for term in scattering or [moved]) - matrix @ unknowns
+                    driving = (scattering or moved).restrict(rhs) - matrix @ unknowns
+                    lifted = None if scattering is None else scattering.lifting.prolong(rhs).T
                     for column, source in enumerate(linear):
                         rhs[:, column] = 0 if source.residual is None else source.residual @ vector
                     changes = coarse.solve(driving + basis.restrict(rhs))
                     layouts = {source.layout: source.sampling for source in linear}
                     sampled = {layout: (basis.sampled(rows), moved.sampled(rows)) for layout, rows in layouts.items()}
-                    for source, c, dc in zip(linear, unknowns.T, changes.T, strict=True):
+                    for n, (source, c, dc) in enumerate(zip(linear, unknowns.T, changes.T, strict=True)):
                         readings = sampled[source.layout][0] @ dc + sampled[source.layout][1] @ c
+                        readings += 0 if lifted is None else source.sampling @ lifted[n]
                         readings += 0 if source.reading is None else source.reading @ vector
                         result[self._slices[source.terms.source]] = np.real(source.layout.selection @ readings)
         return result
@@ -68,8 +71,10 @@ class ReducedSensitivity(Sensitivity):
                     linear, rhs, unknowns = self._forward(coarse, block)
                     weights, adjoint_rhs = self._adjoint_sources(linear, vector)
                     adjoints = coarse.solve(basis.restrict(adjoint_rhs))
-                    scatters = coarse.reduction.scattering is not None
-                    (adjoint.add_scattering if scatters else adjoint.add_prolongation)(rhs, adjoints)
+                    if coarse.reduction.scattering is None:
+                        adjoint.add_prolongation(rhs, adjoints)
+                    else:
+                        adjoint.add_scattering(rhs, adjoints, adjoint_rhs)
                     adjoint.add_prolongation(adjoint_rhs, unknowns)
                     adjoint.add_pencil(adjoints, unknowns, -1, -shift)
                     fields = _adjoint_fields(coarse, linear, adjoints)

@@ -199,8 +199,8 @@ class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
         last = [self._guesses.get(source.uid) for source in sources]
         guess = None if any(e is None for e in last) else system.unknowns(np.array(last).T)
 
-        def incident() -> np.ndarray:
-            return np.transpose([system.background_field(SourceTerms(self, source), "anomaly") for source in sources])
+        def incident(wanted: np.ndarray) -> np.ndarray:
+            return np.transpose([system.background_field(SourceTerms(self, source), wanted) for source in sources])
 
         return Columns(rhs, watches, guess, incident)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
 
 from emplug.method import Method
 
@@ -30,6 +30,13 @@ class Stations:
 
     field: Literal["e", "j", "b", "h", "bSecondary"]
     locations: np.ndarray
+
+
+class Anomaly(NamedTuple):
+    """A = A_b + `difference`, and q = -`difference` e_b."""
+
+    difference: Pencil
+    background: Pencil
 
 
 class System(ABC):
@@ -65,12 +72,12 @@ class System(ABC):
         """The electric field in V/m on the mesh's edges, for the columns of `solution`."""
 
     @property
-    def anomaly(self) -> Pencil | None:
-        """A - A_b, if the unknowns are what the model adds to a background's field e_b. Then q = -(A - A_b) e_b."""
+    def anomaly(self) -> Anomaly | None:
+        """Not None if the unknowns are what the model adds to a background's field e_b."""
         return None
 
-    def background_field(self, source: SourceTerms, where: Literal["anomaly", "variable", "all"]) -> np.ndarray:
-        """e_b, right at least on the anomaly, on that and all that the model can change, or everywhere."""
+    def background_field(self, source: SourceTerms, wanted: np.ndarray, variable: bool = False) -> np.ndarray:
+        """e_b, right on the anomaly, on the mask `wanted`, and if `variable` wherever the model can change."""
         raise NotImplementedError
 
     @abstractmethod

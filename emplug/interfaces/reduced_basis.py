@@ -12,16 +12,28 @@ if TYPE_CHECKING:
     import numpy as np
     from discretize.base import BaseMesh
 
+    from emplug.interfaces.discretization import Anomaly
     from emplug.pencil import Pencil
     from emplug.prolongation import Prolongation
 
 
+class Scattering(NamedTuple):
+    """An anomaly's field from the background's: u = P A_c^-1 W' e_b + Z e_b. W is the sum of the `sources`."""
+
+    sources: tuple[Prolongation, ...]
+    lifting: Prolongation
+
+    def restrict(self, incident: np.ndarray) -> np.ndarray:
+        """W' e_b."""
+        return sum(term.restrict(incident) for term in self.sources)  # type: ignore[return-value]
+
+
 class ReductionChange(NamedTuple):
-    """The derivatives of P and of the pencil along one change of the model, and the terms of the derivative of W."""
+    """The derivatives of a reduction's parts along one change of the model."""
 
     prolongation: Prolongation
     pencil: Pencil
-    scattering: tuple[Prolongation, ...] = ()
+    scattering: Scattering | None = None
 
 
 class ReductionAdjoint(ABC):
@@ -31,8 +43,8 @@ class ReductionAdjoint(ABC):
     def add_prolongation(self, fine: np.ndarray, coarse: np.ndarray) -> None:
         """Add fine' P coarse."""
 
-    def add_scattering(self, incident: np.ndarray, coarse: np.ndarray) -> None:
-        """Add incident' W coarse, for a reduction that has a W."""
+    def add_scattering(self, incident: np.ndarray, coarse: np.ndarray, fine: np.ndarray) -> None:
+        """Add incident' W coarse + fine' Z incident, for a reduction that has a `Scattering`."""
         raise NotImplementedError
 
     @abstractmethod
@@ -58,9 +70,13 @@ class Reduction(ABC):
         """P, shaped (fine unknowns, coarse unknowns)."""
 
     @property
-    def scattering(self) -> Prolongation | None:
-        """W, shaped like P, if an anomaly's coarse right-hand side is W' e_b. None where P' q serves as well."""
+    def scattering(self) -> Scattering | None:
+        """How an anomaly is solved for, or None if its q is taken like any other."""
         return None
+
+    def incident_edges(self, variable: bool) -> np.ndarray:
+        """The mask, besides the anomaly, on which `scattering` reads e_b; or if `variable` its derivative does."""
+        raise NotImplementedError
 
     @property
     @abstractmethod
@@ -78,7 +94,7 @@ class Reduction(ABC):
     def gradients(self, fine: np.ndarray, coarse: np.ndarray, pairs: np.ndarray, shift: complex) -> np.ndarray:
         """For each pair (i, j), the gradient of fine_i' P A_c^-1 P' fine_j; `coarse` is A_c^-1 P' `fine`.
 
-        No column is both an i and a j. With a W, each fine_i is an e_b, and W takes the place of its P.
+        No column is both an i and a j. With a `Scattering`, fine_i is an e_b and the product is fine_j' u.
         The result is shaped (pairs, parameters). Override this where the pairs can share work.
         """
         import numpy as np
@@ -86,8 +102,10 @@ class Reduction(ABC):
         rows = []
         for i, j in pairs:
             adjoint = self.adjoint()
-            add_source = adjoint.add_prolongation if self.scattering is None else adjoint.add_scattering
-            add_source(fine[:, [i]], coarse[:, [j]])
+            if self.scattering is None:
+                adjoint.add_prolongation(fine[:, [i]], coarse[:, [j]])
+            else:
+                adjoint.add_scattering(fine[:, [i]], coarse[:, [j]], fine[:, [j]])
             adjoint.add_prolongation(fine[:, [j]], coarse[:, [i]])
             adjoint.add_pencil(coarse[:, [i]], coarse[:, [j]], -1, -shift)
             rows.append(adjoint.gradient())
@@ -107,7 +125,7 @@ class Reducer(ABC):
         """For points shaped (m, 3), whether the fine mesh is kept there."""
 
     @abstractmethod
-    def reduce(self, pencil: Pencil, shift: complex, anomaly: Pencil | None = None) -> Reduction:
+    def reduce(self, pencil: Pencil, shift: complex, anomaly: Anomaly | None = None) -> Reduction:
         """Build a basis that is good near `shift`. With a primary field, `anomaly` is the system's."""
 
 

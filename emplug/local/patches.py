@@ -84,11 +84,10 @@ class Patches:
     def batches(self, fine_cells: np.ndarray | None = None) -> Iterator[Batch]:
         """Batches of one shape that suit one thread: of all patches, or of those that meet a mask of fine cells."""
         for group in self.groups:
-            met = np.ones(len(group.cells), bool) if fine_cells is None else fine_cells[group.members].any(axis=1)
-            yield from _pieces(group, np.flatnonzero(met))
+            yield from _pieces(group, _meeting(group, fine_cells))
 
-    def distinct(self, materials: Materials) -> tuple[list[Batch], np.ndarray]:
-        """Batches of the patches that differ in cell sizes or materials, and each coarse cell's twin in them."""
+    def distinct(self, materials: Materials, fine_cells: np.ndarray | None = None) -> tuple[list[Batch], np.ndarray]:
+        """As `batches`, but only those that differ in cell sizes or materials; and each coarse cell's twin in them."""
         nesting = self.nesting
         widths = np.round(np.log(nesting.fine.h_gridded), 11)
         values = np.c_[widths, materials.conductivity.values, materials.inverse_permeability.values]
@@ -97,14 +96,20 @@ class Patches:
         twins = np.arange(len(nesting.counts))
         for group in self.groups:
             seen: dict[bytes, int] = {}
-            first = [seen.setdefault(row.tobytes(), n) for n, row in enumerate(kinds[group.members])]
-            twins[group.cells] = group.cells[first]
+            met = _meeting(group, fine_cells)
+            rows = zip(met, kinds[group.members[met]], strict=True)
+            first = np.array([seen.setdefault(row.tobytes(), n) for n, row in rows], int)
+            twins[group.cells[met]] = group.cells[first]
             batches.extend(_pieces(group, np.unique(first)))
         return batches, twins
 
 
 # Packs a place into one integer.
 _CODE = np.array([1, 2**20, 2**40])
+
+
+def _meeting(group: Batch, fine_cells: np.ndarray | None) -> np.ndarray:
+    return np.arange(len(group.cells)) if fine_cells is None else np.flatnonzero(fine_cells[group.members].any(axis=1))
 
 
 def _pieces(group: Batch, chosen: np.ndarray) -> Iterator[Batch]:

@@ -7,7 +7,6 @@ A reading is the background's, taken at the station itself, plus that of u.
 
 import functools
 import warnings
-from typing import Literal
 
 import numpy as np
 from discretize.base import BaseMesh
@@ -71,13 +70,17 @@ class SecondarySystem(EdgeSystem):
             return None
         return super().reading_jacobian(stations, source.silenced(), solution + self._incident(source, self._variable))
 
-    @property
-    def anomaly(self) -> emplug.Pencil:
-        return self._anomaly
+    @functools.cached_property
+    def anomaly(self) -> emplug.Anomaly:
+        conductivity = _with_components(self._background.conductivity, self._conductivity.weight.values.shape[1])
+        reluctivity = _with_components(
+            np.full((self._mesh.n_cells, 1), 1 / mu_0), self._reluctivity.weight.values.shape[1]
+        )
+        background = emplug.Materials(emplug.Property(conductivity), emplug.Property(reluctivity))
+        return emplug.Anomaly(self._anomaly, emplug.EdgePencil(self._mesh, background))
 
-    def background_field(self, source: emplug.SourceTerms, where: Literal["anomaly", "variable", "all"]) -> np.ndarray:
-        more = self._variable if where == "variable" else where == "all"
-        return self._incident(source, self._anomalous | more)
+    def background_field(self, source: emplug.SourceTerms, wanted: np.ndarray, variable: bool = False) -> np.ndarray:
+        return self._incident(source, wanted | self._anomalous | (variable and self._variable))
 
     def _incident(self, source: emplug.SourceTerms, wanted: np.ndarray) -> np.ndarray:
         if not wanted.any():

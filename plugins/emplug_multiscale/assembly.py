@@ -29,6 +29,10 @@ class Assembly:
     def stiffness(self, reluctivity: np.ndarray) -> sp.csr_array:
         return self.curl.T.tocsr() @ (_summed(self.face_terms, reluctivity, self.curl.shape[0]) @ self.curl)
 
+    def matrix(self, materials: emplug.Materials, shift: complex) -> sp.csr_array:
+        mass, reluctivity = shift * self.mass(materials.conductivity.values), materials.inverse_permeability.values
+        return mass + self.stiffness(reluctivity) if reluctivity.any() else mass
+
     @functools.cached_property
     def mass_pattern(self) -> sp.csr_array:
         return _pattern(self.edge_terms, self.curl.shape[1])

@@ -9,6 +9,7 @@ from emplug_multiscale import derivatives
 from emplug_multiscale.cells import Cells, own_product
 from emplug_multiscale.local_basis import LocalBasis
 from emplug_multiscale.midpoint import MidpointRule
+from emplug_multiscale.scattering import Scatterer
 
 
 class Basis(emplug.Reduction):
@@ -26,7 +27,7 @@ class Basis(emplug.Reduction):
         fine: emplug.EdgePencil,
         shift: complex,
         midpoint: MidpointRule | None,
-        anomaly: emplug.EdgePencil | None,
+        anomaly: emplug.Anomaly | None,
     ) -> None:
         self.cells, self.fine, self.shift = cells, fine, shift
         conductivity, reluctivity = fine.materials.conductivity.values, fine.materials.inverse_permeability.values
@@ -50,19 +51,15 @@ class Basis(emplug.Reduction):
 
         with threads.serial_blas():
             threads.each(solve, batches)
-        for group in cells.patches.groups:
-            repeats = group.cells[twins[group.cells] != group.cells]
-            self.functions[cells.copies(repeats, group)] = self.functions[cells.copies(twins[repeats], group)]
+        cells.copy_twins(self.functions, twins)
 
         stiffness, mass = threads.each(lambda n: cells.coarse_matrix(blocks[n, twins], self.cut[n]), range(2))
         if midpoint is not None:
             stiffness -= midpoint.excess(fine.materials.inverse_permeability)
         self._pencil = emplug.MatrixPencil(stiffness, mass)
         self._prolongation = cells.prolongation(entries)
-
-        # An anomaly's sources jump where the functions do, so they too are summed cell by cell.
-        self.anomaly = None if anomaly is None else cells.cut_matrix(anomaly, shift)
-        self._scattering = None if self.anomaly is None else cells.scattering(self.anomaly, self._prolongation)
+        self.scatterer = None if anomaly is None else Scatterer(self, anomaly)
+        self._scattering = None if self.scatterer is None else self.scatterer.operators()
 
     def of_type(self, values: np.ndarray) -> np.ndarray:
         """Local problems are solved in complex numbers, also for a real shift."""
@@ -77,13 +74,18 @@ class Basis(emplug.Reduction):
         return self._prolongation
 
     @property
-    def scattering(self) -> emplug.Prolongation | None:
+    def scattering(self) -> emplug.Scattering | None:
         return self._scattering
+
+    def incident_edges(self, variable: bool) -> np.ndarray:
+        assert self.scatterer is not None
+        return self.scatterer.edges(variable)
 
     @property
     def nbytes(self) -> int:
         matrices = self.matrix, self.cut[1], self._pencil.stiffness, self._pencil.mass
-        return self.functions.nbytes + sum(matrix.data.nbytes + matrix.indices.nbytes for matrix in matrices)
+        held = self.functions.nbytes + (self.scatterer.nbytes if self.scatterer else 0)
+        return held + sum(matrix.data.nbytes + matrix.indices.nbytes for matrix in matrices)
 
     def derivative(self, change: np.ndarray) -> emplug.ReductionChange:
         return derivatives.derivative(self, change)

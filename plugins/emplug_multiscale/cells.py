@@ -64,7 +64,7 @@ class Cells:
         self.shares = np.r_[~self.kept[merged] / np.bincount(merged)[merged], np.ones(self.plain.shape[0])]
 
         self.cut, self.components = self._cut_apart(self.whole), components(pencil)
-        self._cuts = {self.components: self.cut}
+        self._assemblies = {self.components: (self.whole, self.cut)}
 
     def _cut_apart(self, whole: Assembly) -> Assembly:
         nesting = self.nesting
@@ -78,13 +78,18 @@ class Cells:
             len(keys),
         )
 
-    def cut_matrix(self, pencil: emplug.EdgePencil, shift: complex) -> sp.csr_array:
-        """A(shift) on the copies, for another pencil on the fine mesh."""
-        if components(pencil) not in self._cuts:
-            self._cuts[components(pencil)] = self._cut_apart(Assembly.of(pencil))
-        cut, reluctivity = self._cuts[components(pencil)], pencil.materials.inverse_permeability.values
-        matrix = shift * cut.mass(pencil.materials.conductivity.values)
-        return matrix + cut.stiffness(reluctivity) if reluctivity.any() else matrix
+    def assemblies(self, pencil: emplug.EdgePencil) -> tuple[Assembly, Assembly]:
+        """`whole` and `cut` for another pencil on the fine mesh, which may have more components."""
+        if components(pencil) not in self._assemblies:
+            whole = Assembly.of(pencil)
+            self._assemblies[components(pencil)] = whole, self._cut_apart(whole)
+        return self._assemblies[components(pencil)]
+
+    def copy_twins(self, functions: np.ndarray, twins: np.ndarray) -> None:
+        """Give each cell the functions of its twin."""
+        for group in self.patches.groups:
+            repeats = group.cells[twins[group.cells] != group.cells]
+            functions[self.copies(repeats, group)] = functions[self.copies(twins[repeats], group)]
 
     def copies(self, cells: np.ndarray, batch: Batch) -> np.ndarray:
         """The copies of cells that have the batch's shape, shaped (m, own)."""
@@ -115,11 +120,17 @@ class Cells:
         shape = mean.shape[1], gather.shape[0]
         return emplug.Prolongation(mean, sp.csr_array((entries, columns, starts), shape), gather)
 
-    def scattering(self, cut: sp.csr_array, prolongation: emplug.Prolongation) -> emplug.Prolongation:
-        """The W for which W' e is the sum of -P_k' A_k e, where `cut` holds the A_k."""
-        copies = len(self.originals)
-        copying = sp.csc_array((-np.ones(copies), self.originals, np.arange(copies + 1)), prolongation.factors[0].shape)
-        return emplug.Prolongation(copying @ cut, *prolongation.factors[1:])
+    @functools.cached_property
+    def means(self) -> sp.csr_array:
+        """V: from the fine edges to the means along each merged cell's twelve. Rows are those of P's last factor."""
+        parts = [(np.empty(0), np.empty(0, int), np.empty(0, int))]
+        for group in self.patches.groups:
+            which, along = np.nonzero(group.shape.on_edge)
+            rows, columns = 12 * group.cells[:, None] + which, group.edges[:, group.shape.outline[along]]
+            parts.append((group.edge_means()[:, which, along].ravel(), rows.ravel(), columns.ravel()))
+        weights, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+        shape = self.twelve.shape[0] + self.plain.shape[0], self.nesting.fine.n_edges
+        return sp.csr_array((weights, (rows, columns)), shape)
 
     @functools.cached_property
     def _factors(self) -> tuple[sp.csr_array, np.ndarray, np.ndarray, sp.csr_array]:

@@ -56,10 +56,8 @@ def derivative(basis: Basis, change: np.ndarray) -> emplug.ReductionChange:
 
     _each_variable_patch(basis, work)
     prolongation, pencil = cells.prolongation(entries), emplug.MatrixPencil(*map(cells.coarse_matrix, blocks, cut))
-    if basis.anomaly is None:
-        return emplug.ReductionChange(prolongation, pencil)
-    terms = (basis.anomaly, prolongation), (cut[0] + basis.shift * cut[1], basis.prolongation)
-    return emplug.ReductionChange(prolongation, pencil, tuple(cells.scattering(*term) for term in terms))
+    scattering = None if basis.scatterer is None else basis.scatterer.change(prolongation, cut)
+    return emplug.ReductionChange(prolongation, pencil, scattering)
 
 
 class Adjoint(emplug.ReductionAdjoint):
@@ -79,16 +77,18 @@ class Adjoint(emplug.ReductionAdjoint):
             copies = cells.copies(batch.cells, batch)
             self._weights[copies] += cells.shared(fine, copies) @ twelve[batch.cells].mT
 
-    def add_scattering(self, incident: np.ndarray, coarse: np.ndarray) -> None:
+    def add_scattering(self, incident: np.ndarray, coarse: np.ndarray, fine: np.ndarray) -> None:
         basis, cells = self._basis, self._basis.cells
-        copied, twelve = incident[cells.originals], cells.on_cells(coarse)
-        sources = basis.anomaly @ copied
+        assert basis.scatterer is not None
+        (means, traded, sources), twelve = basis.scatterer.on_copies(incident), cells.on_cells(coarse)
+        tests = emplug.Prolongation(*basis.prolongation.factors[1:]).prolong(coarse)
+        answers = basis.cut[0] @ tests + basis.shift * (basis.cut[1] @ tests)
         for batch in cells.patches.batches(basis.fine.materials.variable_cells):
             copies = cells.copies(batch.cells, batch)
-            self._weights[copies] -= sources[copies] @ twelve[batch.cells].mT
-        tests = emplug.Prolongation(*basis.prolongation.factors[1:]).prolong(coarse)
-        everywhere = np.arange(len(copied), dtype=np.int32)[None]
-        self._cut.add(everywhere, tests[None], copied[None], Pairs.summed(coarse.shape[1]), -1, -basis.shift)
+            self._weights[copies] += sources[copies] @ twelve[batch.cells].mT
+            self._weights[copies] += (cells.shared(fine, copies) - answers[copies]) @ means[batch.cells].mT
+        everywhere = np.arange(len(tests), dtype=np.int32)[None]
+        self._cut.add(everywhere, tests[None], traded[None], Pairs.summed(coarse.shape[1]), -1, -basis.shift)
 
     def add_pencil(self, left: np.ndarray, right: np.ndarray, stiffness: complex, mass: complex) -> None:
         cells = self._basis.cells
@@ -121,16 +121,20 @@ def pair_gradients(basis: Basis, fine: np.ndarray, coarse: np.ndarray, pairs: np
     both_ways = Pairs(pairs.ravel(), pairs[:, ::-1].ravel(), one_way.target.repeat(2))
     stiffness, mass = basis.cut
     loads, incident = cells.shares[:, None] * fine[cells.originals], np.zeros((len(cells.originals), 1))
-    if basis.anomaly is not None:
-        sources = np.isin(np.arange(fine.shape[1]), pairs[:, 0])
-        incident = sources * fine[cells.originals]
-        loads = np.where(sources, -(basis.anomaly @ incident), loads)
+    means = np.zeros((len(twelve), 1, 1))
+    if basis.scatterer is not None:
+        is_source = np.isin(np.arange(fine.shape[1]), pairs[:, 0])
+        means, incident, sources = basis.scatterer.on_copies(is_source * fine)
+        loads = np.where(is_source, sources, loads)
 
     def work(local: LocalBasis, copies: np.ndarray) -> None:
-        extended = local.extended @ twelve[local.batch.cells]
-        own = extended[:, local.batch.shape.own]
+        batch = local.batch
+        own, extended = (
+            local.functions @ twelve[batch.cells],
+            local.extended @ (twelve[batch.cells] + means[batch.cells]),
+        )
         residual = loads[copies] - own_product(stiffness, copies, own) - shift * own_product(mass, copies, own)
-        whole.add(local.batch.edges, local.adjoint_fields(residual), extended, both_ways, 1, basis.shift)
+        whole.add(batch.edges, local.adjoint_fields(residual), extended, both_ways, 1, basis.shift)
         cut.add(copies, own + incident[copies], own, one_way, -1, -shift)
 
     _each_variable_patch(basis, work)

@@ -29,10 +29,9 @@ class MultiscaleReducer(emplug.Reducer):
         corners = 1e-6 * min(h.min() for h in nesting.fine.h) * (np.indices((2, 2, 2)).reshape(3, -1).T - 0.5)
         return np.any([nesting.counts[nesting.coarse_cells_at(points + corner)] == 1 for corner in corners], axis=0)
 
-    def reduce(self, pencil: emplug.Pencil, shift: complex, anomaly: emplug.Pencil | None = None) -> emplug.Reduction:
+    def reduce(self, pencil: emplug.Pencil, shift: complex, anomaly: emplug.Anomaly | None = None) -> emplug.Reduction:
         if not isinstance(pencil, emplug.EdgePencil):
             raise emplug.InputError(f"A multiscale basis needs an EdgePencil, not a {type(pencil).__name__}.")
-        assert anomaly is None or isinstance(anomaly, emplug.EdgePencil)
         if self._cells is None or self._cells.components != components(pencil):
             self._cells = Cells(self._nesting, self._padding, pencil)
         return Basis(self._cells, pencil, shift, self._midpoint, anomaly)
