@@ -71,6 +71,11 @@ class Batch:
     edges: np.ndarray
     members: np.ndarray
 
+    @property
+    def nbytes(self) -> int:
+        """The patches' factors, which come in whole packs, and their twelve fields."""
+        return -(-len(self.cells) // kernels.LANES) * kernels.LANES * self.shape.nbytes
+
     def take(self, chosen: np.ndarray) -> "Batch":
         """Some of the patches."""
         return replace(self, cells=self.cells[chosen], edges=self.edges[chosen], members=self.members[chosen])

@@ -29,6 +29,8 @@ class Transform:
         columns = extra + count - 1 - rows + _SUBSTEPS * np.arange(len(base))
         self._filters[:, rows, columns] = np.array(filters)[:, None] * base / (2 * np.pi * r**2)
         self._trapezoids = np.array([special.j0(k * r), special.j1(k * r)]) * (k**2 * self.step / (2 * np.pi))
+        # The air's own wavenumber lies near the filter's first, so the trapezoid rule takes the small ones too.
+        self._filters += np.exp(-((k * r) ** 2)) * (self._trapezoids - self._filters)
 
     def __call__(self, order: int, heights: np.ndarray, spectra: np.ndarray) -> np.ndarray:
         """Spectra shaped (m, wavenumbers), at `heights` above or below their source, to (m, offsets)."""

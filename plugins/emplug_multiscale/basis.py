@@ -19,6 +19,8 @@ class Basis(emplug.Reduction):
     ----------
     functions : (copies, 12) array
         P_k: each merged cell's twelve basis functions, on its own copies of the fine edges.
+    kept : dict
+        Local problems that one derivative leaves for the next.
     """
 
     def __init__(
@@ -30,6 +32,7 @@ class Basis(emplug.Reduction):
         anomaly: emplug.Anomaly | None,
     ) -> None:
         self.cells, self.fine, self.shift = cells, fine, shift
+        self.kept: dict[int, LocalBasis] = {}
         conductivity, reluctivity = fine.materials.conductivity.values, fine.materials.inverse_permeability.values
         self.matrix, self.cut, (batches, twins) = threads.together(
             lambda: cells.stiffness(cells.whole, reluctivity) + complex(shift) * cells.whole.mass(conductivity),
@@ -85,6 +88,7 @@ class Basis(emplug.Reduction):
     def nbytes(self) -> int:
         matrices = self.matrix, self.cut[1], self._pencil.stiffness, self._pencil.mass
         held = self.functions.nbytes + (self.scatterer.nbytes if self.scatterer else 0)
+        held += sum(local.batch.nbytes + local.functions.nbytes for local in self.kept.values())
         return held + sum(matrix.data.nbytes + matrix.indices.nbytes for matrix in matrices)
 
     def derivative(self, change: np.ndarray) -> emplug.ReductionChange:

@@ -1,8 +1,8 @@
 """A coarse mesh from the fine mesh and the survey.
 
-Fine cells are kept within two cells of a source or receiver. Elsewhere a coarse cell is no wider than its
-distance from the nearest of them, and at most four fine cells wide. The model plays no part, so that the
-data stay smooth in it.
+Fine cells are kept within two cells of a source or receiver. Elsewhere a coarse cell is at most four fine
+cells wide, and no wider than its distance from the survey along that axis. An OcTree's cells grow along all
+axes at once, so they keep to half their distance. The model plays no part, so that the data stay smooth in it.
 """
 
 import itertools
@@ -58,7 +58,7 @@ def _coarsen_tree(mesh: TreeMesh, points: np.ndarray) -> TreeMesh:
     distances = KDTree(points).query(centres, p=np.inf)[0] if len(points) else np.full(len(centres), np.inf)
     # Every fine cell in a coarse one must allow it, so the one nearest to the survey decides.
     room = distances / widths.max(axis=1) - 0.5 + 1e-6
-    doublings = np.where(room < _KEPT, 0, np.minimum(np.log2(np.maximum(room, 1)).astype(int), _DOUBLINGS))
+    doublings = np.minimum(np.log2(np.maximum(room / 2, 1)).astype(int), _DOUBLINGS)
     levels = mesh._cell_levels_by_indexes(np.arange(mesh.n_cells)) - doublings
     # Balancing across diagonals is the stricter rule, and so could split cells that the fine mesh does not.
     coarse = TreeMesh(mesh.h, mesh.origin, diagonal_balance=False)

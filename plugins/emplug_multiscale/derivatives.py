@@ -1,6 +1,6 @@
 """The derivatives of P and of the coarse pencil, the basis's own dependence on the model included.
 
-The local factors would take several times the memory of the basis, so each pass computes them again.
+The local factors would take several times the memory of the basis, so only a small mesh's are all kept.
 """
 
 from __future__ import annotations
@@ -13,7 +13,6 @@ import scipy.sparse as sp
 
 import emplug
 from emplug import threads
-from emplug.local import Batch
 from emplug_multiscale.assembly import Assembly
 from emplug_multiscale.cells import own_product
 from emplug_multiscale.gradients import Gradients, Pairs
@@ -22,15 +21,23 @@ from emplug_multiscale.local_basis import LocalBasis
 if TYPE_CHECKING:
     from emplug_multiscale.basis import Basis
 
+_KEPT_BYTES = 2**28
+
 
 def _each_variable_patch(basis: Basis, work: Callable[[LocalBasis, np.ndarray], None]) -> None:
     """Call ``work(local basis, copies)`` for the patches that the model can change."""
 
-    def visit(batch: Batch) -> None:
-        work(LocalBasis(batch, basis.matrix), basis.cells.copies(batch.cells, batch))
+    batches = list(basis.cells.patches.batches(basis.fine.materials.variable_cells))
+    fits = np.cumsum([batch.nbytes for batch in batches]) <= _KEPT_BYTES
+
+    def visit(n: int) -> None:
+        local = basis.kept.get(n) or LocalBasis(batches[n], basis.matrix)
+        if fits[n]:
+            basis.kept[n] = local
+        work(local, basis.cells.copies(local.batch.cells, local.batch))
 
     with threads.serial_blas():
-        threads.each(visit, basis.cells.patches.batches(basis.fine.materials.variable_cells))
+        threads.each(visit, range(len(batches)))
 
 
 def derivative(basis: Basis, change: np.ndarray) -> emplug.ReductionChange:

@@ -11,8 +11,10 @@ import emplug
 from tests import models
 
 
-@pytest.mark.parametrize("solver", ["auto", "potentials"])
-def test_stock_inversion_recovers_a_block(solver):
+@pytest.mark.parametrize(
+    "methods", [{}, {"linear_solver": "potentials"}, {"basis": "msfv-o", "primary": "hankel"}], ids=str
+)
+def test_stock_inversion_recovers_a_block(methods):
     widths = [(50, 3, -1.8), (50, 8), (50, 3, 1.8)]
     mesh = TensorMesh([widths, widths, [(50, 3, -1.8), (50, 6), (50, 3, 1.8)]], "CCC")
     mesh.origin = mesh.origin - [0, 0, mesh.nodes_z[8]]
@@ -27,8 +29,14 @@ def test_stock_inversion_recovers_a_block(solver):
     places = [(x, y, 30.0) for x in (-110, 110) for y in (-110, 110)]
     survey = fdem.Survey([fdem.sources.MagDipole(receivers, 3000.0, location=place) for place in places])
     mapping = maps.InjectActiveCells(mesh, active, 1e-8) * maps.ExpMap(nP=active.sum())
-    simulation = emplug.FDEMSimulation(mesh, survey=survey, sigmaMap=mapping, linear_solver=solver)
-    data = simulation.make_synthetic_data(truth, relative_error=0.01, noise_floor=2e-17, add_noise=True, random_seed=1)
+    if "basis" in methods:
+        # The block's lower half shares coarse cells with its host.
+        kept = [0, 2, *range(3, 12), 12, 14], [0, 3, 6, 7, 8, 9, 10, 12]
+        widths = [np.add.reduceat(h, starts[:-1]) for h, starts in zip(mesh.h, (kept[0], *kept), strict=True)]
+        methods = {**methods, "basis": emplug.create(methods["basis"], coarse_mesh=TensorMesh(widths, mesh.origin))}
+    simulation = emplug.FDEMSimulation(mesh, survey=survey, sigmaMap=mapping, **methods)
+    fine = emplug.FDEMSimulation(mesh, survey=survey, sigmaMap=mapping, primary=methods.get("primary"))
+    data = fine.make_synthetic_data(truth, relative_error=0.01, noise_floor=2e-17, add_noise=True, random_seed=1)
 
     misfit = simpeg.data_misfit.L2DataMisfit(data=data, simulation=simulation)
     regularisation = simpeg.regularization.WeightedLeastSquares(mesh, active_cells=active, reference_model=start)

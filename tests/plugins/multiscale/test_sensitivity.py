@@ -63,6 +63,22 @@ def test_active_cells_and_the_rows_of_j(kind, layered):
     assert relative(simulation.getJtJdiag(model, W=weights), (jacobian**2).sum(axis=0)) < 1e-6
 
 
+@pytest.mark.parametrize("basis", [None, "msfv-o"])
+def test_over_a_primary_field_from_the_background_itself(basis):
+    mesh, coarse = models.nested_tensors()
+    wires, air = maps.Wires(("sigma", mesh.n_cells), ("mu", mesh.n_cells)), mesh.cell_centers[:, 2] > 0
+    sigma = np.where(air, 1e-5, 0.03)
+    simulation = emplug.FDEMSimulation(
+        mesh,
+        fdem.Survey(models.all_sources(mesh)[:2]),
+        sigmaMap=maps.ExpMap(mesh) * wires.sigma,
+        muMap=maps.ExpMap(mesh) * wires.mu,
+        primary="hankel",
+        basis=basis and emplug.create(basis, coarse_mesh=coarse, probes=0),
+    )
+    check_sensitivity(simulation, np.log(np.r_[sigma, np.full(mesh.n_cells, models.mu_0)]), 1e-6)
+
+
 def test_with_a_tolerance_it_is_the_fine_mesh_that_is_differentiated():
     reduced = simulate("tensor", slice(1), options={"tolerance": 1e-6}, sigmaMap=maps.ExpMap())
     fine = models.simpeg_simulation(reduced.mesh, reduced.survey, sigmaMap=maps.ExpMap(reduced.mesh))

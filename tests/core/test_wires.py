@@ -1,0 +1,22 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from simpeg.electromagnetics.utils import segmented_line_current_source_term
+
+from emplug.wires import edge_currents
+from tests import models
+
+MESH = models.tensor_mesh()
+coordinate = st.one_of(st.integers(-150_000, 150_000).map(lambda n: n / 1000), st.sampled_from([-100.0, 0.0, 25.0]))
+
+
+@given(st.lists(st.tuples(coordinate, coordinate, coordinate), min_size=2, max_size=5, unique=True))
+def test_equals_simpeg(points):
+    points = np.array(points)
+    np.testing.assert_allclose(edge_currents(MESH, points), segmented_line_current_source_term(MESH, points), atol=1e-9)
+
+
+def test_charge_is_conserved_out_to_the_mesh_s_corners():
+    points = MESH.nodes[[0, -1]]
+    charges = MESH.nodal_gradient.T @ edge_currents(MESH, points)
+    np.testing.assert_allclose(charges, np.r_[-1, np.zeros(MESH.n_nodes - 2), 1], atol=1e-12)
