@@ -5,6 +5,7 @@ from functools import partial
 
 import empymod
 import numpy as np
+from discretize import TensorMesh
 from simpeg.electromagnetics import frequency_domain as fdem
 
 import emplug
@@ -108,6 +109,14 @@ def _hankel(case):
     return simulation.dpred(case.sigma), simulation.dpred(case.background)
 
 
+def _finer_marine():
+    """The same model with every cell halved along y, where the cells are widest."""
+    case = cases.marine_blocks()
+    mesh, (hx, hy, hz) = case.mesh, case.mesh.h
+    sigma, background = (m.reshape(3, len(hz), len(hy), -1).repeat(2, 2).ravel() for m in (case.sigma, case.background))
+    return cases.Case(TensorMesh([hx, hy.repeat(2) / 2, hz], mesh.origin), case.survey, sigma, background)
+
+
 def _layered_small():
     case = SMALL()
     case.background = np.where(case.mesh.cell_centers[:, 2] < 0, 2.5e-3, cases.AIR)
@@ -147,13 +156,16 @@ def hankel(data):
     table(header, [measure(_edge_field, cases.marine_blocks, 2).result])
     run = measure(_hankel, cases.marine_blocks, 1, _layered_small)
     if data is not None:
-        rows = []
-        for code, values in zip(("custEM_p2", "empymod"), run.result, strict=True):
+        rows, finer = [], measure(_hankel, _finer_marine, 1).result[0]
+        labels = "the blocks", "the background", "the blocks, y cells halved"
+        for label, code, values in zip(
+            labels, ("custEM_p2", "empymod", "custEM_p2"), (*run.result, finer), strict=True
+        ):
             (stations, published), (real, imag) = cases.marine_blocks_reference(data, code), values.reshape(2, -1)
             misfit = 200 * abs(real + 1j * imag - published) / (abs(real + 1j * imag) + abs(published))
             far = misfit[np.hypot(*stations.T[:2]) > 500]
-            rows.append((code, *(f"{value:.2g} %" for value in np.quantile(far, [0.5, 0.95, 1]))))
-        table(["stations over 500 m away, against", "median", "95th percentile", "worst"], rows)
+            rows.append((label, code, *(f"{value:.2g} %" for value in np.quantile(far, [0.5, 0.95, 1]))))
+        table(["stations over 500 m away", "against", "median", "95th percentile", "worst"], rows)
     table(["time", "memory"], [run.cells])
 
 

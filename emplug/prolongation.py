@@ -34,7 +34,7 @@ class Prolongation:
 
     def restrict(self, fine: np.ndarray) -> np.ndarray:
         """``P.T @ fine``. Most sources touch few edges."""
-        touched = [np.flatnonzero(column != 0) for column in fine.T]
+        touched = threads.each(lambda column: np.flatnonzero(column != 0), fine.T)
         starts = np.cumsum([0, *map(len, touched)])
         if 20 * starts[-1] > fine.size:
             return _through([factor.T for factor in self.factors], fine)

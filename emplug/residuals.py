@@ -36,4 +36,5 @@ def accepted_residual(
 
 
 def _norms(columns: np.ndarray) -> np.ndarray:
-    return np.array([np.sqrt(np.vdot(column, column).real) for column in columns.T])
+    parts = (columns.real, columns.imag) if np.iscomplexobj(columns) else (columns,)
+    return np.sqrt(sum(np.einsum("ij,ij->j", part, part) for part in parts))

@@ -87,7 +87,7 @@ class SourceTerms:
         if type(source).bPrimary is MagDipole.bPrimary:
             own.bPrimary = functools.cache(copy.copy(own).bPrimary)
         if getattr(type(source), "Mejs", None) is LineCurrent.Mejs and isinstance(mesh, TensorMesh):
-            own.Mejs = lambda _: source.current * edge_currents(mesh, source.location)
+            own.Mejs = lambda _: edge_currents(mesh, source.location, source.current)
 
         def term(name: str, size: int, evaluate: Callable, derive: Callable) -> Term:
             return Term(simulation, f"The {name} of a {type(source).__name__} source", size, evaluate, derive)

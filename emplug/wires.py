@@ -6,8 +6,8 @@ import numpy as np
 from discretize import TensorMesh
 
 
-def edge_currents(mesh: TensorMesh, points: np.ndarray) -> np.ndarray:
-    """The integral of each edge's linear field along the straight pieces between `points`, in metres."""
+def edge_currents(mesh: TensorMesh, points: np.ndarray, current: float = 1.0) -> np.ndarray:
+    """The integral of each edge's linear field along the straight pieces between `points`, in A m."""
     nodes = mesh.nodes_x, mesh.nodes_y, mesh.nodes_z
     corners = np.vstack([*(_cut(nodes, a, b) for a, b in itertools.pairwise(points)), points[-1:]])
     steps, middles = np.diff(corners, axis=0), (corners[:-1] + corners[1:]) / 2
@@ -23,7 +23,7 @@ def edge_currents(mesh: TensorMesh, points: np.ndarray) -> np.ndarray:
             weights = abs(1 - i - relative[a]) * abs(1 - j - relative[b])
             place = cells + (i * (np.arange(3) == a) + j * (np.arange(3) == b))[:, None]
             edges = sum(counts[:d]) + np.ravel_multi_index(tuple(place), shape, order="F")
-            np.add.at(currents, edges, steps[:, d] * weights.mean(axis=0))
+            np.add.at(currents, edges, current * steps[:, d] * weights.mean(axis=0))
     return currents
 
 

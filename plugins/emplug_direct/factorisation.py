@@ -38,12 +38,15 @@ class Factorisation(emplug.Inverse):
     def solve(self, block: emplug.Block) -> emplug.Solution:
         rhs = block.rhs
         x = self._substitute(rhs)
+        sizes = np.maximum(np.linalg.norm(rhs, axis=0), np.finfo(float).tiny)
         for _ in range(_REFINEMENTS):
             residual = rhs - self._matrix @ x
-            if (np.linalg.norm(residual, axis=0) <= _TOLERANCE * np.linalg.norm(rhs, axis=0)).all():
+            residuals = np.linalg.norm(residual, axis=0) / sizes
+            if (residuals <= _TOLERANCE).all():
                 break
             x += self._substitute(residual)
-        residuals = emplug.accepted_residual(lambda columns: self._matrix @ columns, x, rhs, _TOLERANCE, "direct")
+        else:
+            residuals = emplug.accepted_residual(self._matrix.dot, x, rhs, _TOLERANCE, "direct")
         return emplug.Solution(x, "direct", [0] * rhs.shape[1], list(residuals), self._backend.name)
 
     def _substitute(self, rhs: np.ndarray) -> np.ndarray:

@@ -40,8 +40,12 @@ class Cells:
 
         self.nesting = nesting
         pattern, _ = threads.together(assemble, lambda: nesting.edge_starts)
-        self.patches, self.twelve = Patches(nesting, padding, pattern), edges_of_cells(nesting.coarse)
         self._stiffness: dict[int, tuple[np.ndarray, sp.csr_array]] = {}
+        self.patches, self.twelve, _ = threads.together(
+            lambda: Patches(nesting, padding, pattern),
+            lambda: edges_of_cells(nesting.coarse),
+            lambda: self.stiffness(self.whole, pencil.materials.inverse_permeability.values),
+        )
 
         self._starts, self.merged = np.zeros(nesting.coarse.n_cells, np.int32), 0
         owners, originals = [np.empty(0, int)], [np.empty(0, int)]
@@ -63,7 +67,8 @@ class Cells:
         merged = self.originals[: self.merged]
         self.shares = np.r_[~self.kept[merged] / np.bincount(merged)[merged], np.ones(self.plain.shape[0])]
 
-        self.cut, self.components = self._cut_apart(self.whole), components(pencil)
+        self.cut, self._factors = threads.together(lambda: self._cut_apart(self.whole), self._outer_factors)
+        self.components = components(pencil)
         self._assemblies = {self.components: (self.whole, self.cut)}
 
     def _cut_apart(self, whole: Assembly) -> Assembly:
@@ -132,8 +137,7 @@ class Cells:
         shape = self.twelve.shape[0] + self.plain.shape[0], self.nesting.fine.n_edges
         return sp.csr_array((weights, (rows, columns)), shape)
 
-    @functools.cached_property
-    def _factors(self) -> tuple[sp.csr_array, np.ndarray, np.ndarray, sp.csr_array]:
+    def _outer_factors(self) -> tuple[sp.csr_array, np.ndarray, np.ndarray, sp.csr_array]:
         copies, plain = len(self.originals), np.arange(self.plain.shape[0], dtype=np.int32)
         shape = self.nesting.fine.n_edges, copies
         mean = sp.csc_array((self.shares, self.originals, np.arange(copies + 1)), shape).tocsr()

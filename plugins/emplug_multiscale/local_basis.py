@@ -34,7 +34,7 @@ class LocalBasis:
                 "not reach the cell through the padding. Use less padding, or smaller coarse cells there."
             )
         self.extended = fields @ np.linalg.inv(means)
-        self.functions = self.extended[:, batch.shape.own]
+        self.functions = self.extended.take(batch.shape.own, axis=1)
 
     def change(self, matrix_change: sp.csr_array) -> np.ndarray:
         """dP_k = -(I - P_k V) A^-1 dA Y."""
