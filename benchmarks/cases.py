@@ -11,6 +11,7 @@ import numpy as np
 from discretize import TensorMesh, TreeMesh
 from simpeg import maps
 from simpeg.electromagnetics import frequency_domain as fdem
+from simpeg.electromagnetics import time_domain as tdem
 
 AIR = 1e-8
 
@@ -20,7 +21,7 @@ class Case:
     """A survey over a conductivity model; `background` is the model without its target."""
 
     mesh: TensorMesh | TreeMesh
-    survey: fdem.Survey
+    survey: fdem.Survey | tdem.Survey
     sigma: np.ndarray
     background: np.ndarray
     coarse_mesh: TensorMesh | TreeMesh | None = None
@@ -144,3 +145,14 @@ def nested_octree(kind: str = "deposit", frequency: float = 100.0, seed: int = 0
     coarse = octree(survey_area, ((-2399, 2399, -2799, 2799, -1999, 199), 6))
     sigma, background = _earth(mesh.cell_centers, kind, 2.0, seed)
     return Case(mesh, loop_survey(1000, 1500, frequency, 100), sigma, background, coarse)
+
+
+def transient_block(conductivity: float = 1.0, seed: int | None = None) -> Case:
+    """Central-loop step-off dBz/dt over a block, 19 gates from 10 us to 10 ms, 71,000 edges."""
+    mesh = TensorMesh([[(20, 10, -1.45), (20, 8), (20, 10, 1.45)]] * 3, "CCC")
+    earth = 0.01 if seed is None else 4 * lognormal_earth(mesh.n_cells, seed)
+    background = np.where(mesh.cell_centers[:, 2] < 0, earth, AIR)
+    sigma = np.where(inside(mesh.cell_centers, (-60, 60, -60, 60, -100, -40)), conductivity, background)
+    receiver = tdem.receivers.PointMagneticFluxTimeDerivative(np.zeros((1, 3)), np.logspace(-5, -2, 19), "z")
+    survey = tdem.Survey([tdem.sources.CircularLoop([receiver], location=np.zeros(3), radius=50.0)])
+    return Case(mesh, survey, sigma, background)

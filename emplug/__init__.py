@@ -40,8 +40,11 @@ if TYPE_CHECKING:
     from emplug.interfaces.reduced_basis import ReductionAdjoint as ReductionAdjoint
     from emplug.interfaces.reduced_basis import ReductionChange as ReductionChange
     from emplug.interfaces.reduced_basis import Scattering as Scattering
+    from emplug.interfaces.time_stepper import Schedule as Schedule
     from emplug.interfaces.time_stepper import TimeStepper as TimeStepper
-    from emplug.interfaces.time_stepper import Transient as Transient
+    from emplug.interfaces.transient import Drive as Drive
+    from emplug.interfaces.transient import TransientSystem as TransientSystem
+    from emplug.interfaces.transient import Unknown as Unknown
     from emplug.interfaces.upscaler import Upscaler as Upscaler
     from emplug.jacobians import chain as chain
     from emplug.jacobians import linear_map as linear_map
@@ -63,8 +66,13 @@ if TYPE_CHECKING:
     from emplug.registry import unregister as unregister
     from emplug.report import Report as Report
     from emplug.residuals import accepted_residual as accepted_residual
+    from emplug.scheme import Scheme as Scheme
+    from emplug.scheme import Sum as Sum
     from emplug.source_terms import SourceTerms as SourceTerms
+    from emplug.tdem.simulation import TDEMSimulation as TDEMSimulation
     from emplug.watch import Watch as Watch
+    from emplug.waveform import Waveform as Waveform
+    from emplug.wires import wire_currents as wire_currents
 
 _MODULES = ("local", "options", "shapes", "threads")
 _NAMES = {
@@ -76,7 +84,8 @@ _NAMES = {
     "interfaces.linear_solver": "Block Cost Inverse LinearSolver Solution Workload",
     "interfaces.primary_field": "Background PrimaryField",
     "interfaces.reduced_basis": "ReducedBasis Reducer Reduction ReductionAdjoint ReductionChange Scattering",
-    "interfaces.time_stepper": "TimeStepper Transient",
+    "interfaces.time_stepper": "Schedule TimeStepper",
+    "interfaces.transient": "Drive TransientSystem Unknown",
     "interfaces.upscaler": "Upscaler",
     "jacobians": "chain linear_map total",
     "materials": "Materials Property cell_values",
@@ -87,8 +96,12 @@ _NAMES = {
     "registry": "available create hookimpl register unregister",
     "report": "Report",
     "residuals": "accepted_residual",
+    "scheme": "Scheme Sum",
     "source_terms": "SourceTerms",
+    "tdem.simulation": "TDEMSimulation",
     "watch": "Watch",
+    "waveform": "Waveform",
+    "wires": "wire_currents",
 }
 _HOME = {name: module for module, names in _NAMES.items() for name in names.split()}
 __all__ = sorted([*_MODULES, *_HOME])

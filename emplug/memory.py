@@ -1,5 +1,6 @@
 """Free memory, and the budget for what a simulation keeps."""
 
+import math
 import numbers
 import re
 import shutil
@@ -53,7 +54,7 @@ class Cache:
     def get(self, key: Hashable, build: Callable[[], Any]) -> Any:
         """The item of this key, built if it was not kept. One that did not fit lasts until the next such."""
         if key in self._items or key in self._last:
-            return self._items.get(key) or self._last[key]
+            return self._items[key] if key in self._items else self._last[key]
         item = build()
         if self.nbytes + item.nbytes <= self.limit:
             self._items[key], self.nbytes = item, self.nbytes + item.nbytes
@@ -101,31 +102,41 @@ class Store:
         if self.used + item.nbytes <= self.limit:
             self._items[key] = item
 
+    def get(self, key: Hashable, build: Callable[[], Any]) -> Any:
+        """The item of this key, which is built and offered to `keep` if it is not there."""
+        item = self.take(key) or build()
+        self.keep(key, item)
+        return item
+
     def clear(self) -> None:
         """Drop the items."""
         self._items.clear()
 
-    def fits(self, shape: tuple[int, int]) -> bool:
-        """Whether complex fields of this shape would stay in memory."""
-        return self._array_bytes() + 16 * shape[0] * shape[1] <= self.limit / 2
+    def fits(self, shape: tuple[int, ...], kind: type = complex) -> bool:
+        """Whether fields of this shape would stay in memory."""
+        return self._array_bytes() + _bytes(shape, kind) <= self.limit / 2
 
-    def fields(self, shape: tuple[int, int]) -> np.ndarray:
-        """A complex array of zeros with contiguous columns."""
-        if not self.fits(shape) and 0 not in shape:
-            return _on_disk(shape)
-        array = np.zeros(shape, complex, order="F")
+    def fields(self, shape: tuple[int, ...], kind: type = complex) -> np.ndarray:
+        """An array of zeros with contiguous columns."""
+        if not self.fits(shape, kind) and 0 not in shape:
+            return _on_disk(shape, kind)
+        array: np.ndarray = np.zeros(shape, kind, order="F")
         self._arrays[id(array)] = array
         while self._items and self.used > self.limit:
             self._items.popitem()
         return array
 
 
-def _on_disk(shape: tuple[int, int]) -> np.ndarray:
-    needed, folder = 16 * shape[0] * shape[1], tempfile.gettempdir()
+def _bytes(shape: tuple[int, ...], kind: type) -> int:
+    return np.dtype(kind).itemsize * math.prod(shape)
+
+
+def _on_disk(shape: tuple[int, ...], kind: type) -> np.ndarray:
+    needed, folder = _bytes(shape, kind), tempfile.gettempdir()
     if needed > shutil.disk_usage(folder).free:
         raise InsufficientMemoryError(
             f"The fields take {needed / 2**30:.1f} GiB, which fits neither the memory budget nor {folder}. "
             "Raise memory_budget, point TMPDIR at a larger disk, or call dpred, which need not store fields."
         )
     with tempfile.TemporaryFile(prefix="emplug-fields-") as file:
-        return np.memmap(file, complex, "w+", shape=shape, order="F").view(np.ndarray)
+        return np.memmap(file, kind, "w+", shape=shape, order="F").view(np.ndarray)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from emplug.interfaces import Discretization, LinearSolver, PrimaryField, ReducedBasis
+from emplug.interfaces import Discretization, LinearSolver, PrimaryField, ReducedBasis, TimeStepper
 from emplug.method import Method, check_mix
 from emplug.registry import resolve
 
@@ -12,6 +12,7 @@ _ROLES: dict[str, Any] = {
     "basis": ReducedBasis,
     "primary": PrimaryField,
     "linear_solver": LinearSolver,
+    "stepper": TimeStepper,
 }
 
 
@@ -23,6 +24,7 @@ class Mix:
     basis: ReducedBasis | None
     primary: PrimaryField | None
     linear_solver: LinearSolver
+    stepper: TimeStepper | None = None
 
     @classmethod
     def of(cls, **given: Any) -> "Mix":
@@ -65,5 +67,7 @@ class Role:
         return self if simulation is None else getattr(simulation._mix, self._role)
 
     def __set__(self, simulation: Any, method: Any) -> None:
-        simulation._mix = Mix.of(**{**vars(simulation._mix), self._role: method})
+        simulation._mix = Mix.of(
+            **{**dict.fromkeys(("basis", "primary")), **simulation._mix.methods, self._role: method}
+        )
         simulation._forget()

@@ -41,7 +41,7 @@ def read_materials(simulation: Any, model: np.ndarray | None) -> Materials:
         raise InputError("This simulation has a map but no model. Pass one, as in dpred(model).")
     if all(value is None for value in (simulation._sigma, simulation._rho, simulation.sigmaMap)):
         raise InputError("This simulation has no conductivity. Give sigma=, rho=, sigmaMap= or rhoMap=.")
-    if simulation.permittivity is not None:
+    if getattr(simulation, "permittivity", None) is not None:
         raise InputError("emplug is quasi-static and takes no permittivity. Leave it out, or use SimPEG's simulation.")
     return Materials(
         _read(simulation, model, ("sigma", "conductivity"), ("rho", "resistivity"), _AIR_HINT),

@@ -14,6 +14,7 @@ from emplug.interfaces.discretization import Anomaly
 from emplug.interfaces.linear_solver import LinearSolver
 from emplug.interfaces.reduced_basis import ReducedBasis, Reducer, Reduction
 from emplug.pencil import Pencil
+from emplug.report import Report, describe
 from emplug.solving import Columns, Read, Solve, Solves
 from emplug.watch import Watch
 
@@ -149,18 +150,19 @@ class ReducedSolves(Solves):
             yield reduced
         if probes.chosen:
             with self.fine.at(shift, "error estimate", len(probes.chosen), shifts, _PROBE_TOLERANCE) as fine:
-                self._record(probes.error(fine), shift)
+                record_error(self.report, self._basis, probes.error(fine), f"At {describe(shift)}")
 
-    def _record(self, error: float, shift: complex) -> None:
-        self.report.error_estimate = max(error, self.report.error_estimate or 0)
-        if error > _LARGE_ERROR:
-            warnings.warn(
-                f"At {abs(shift) / (2 * np.pi):g} Hz, {self._basis.name!r} puts a tenth of one source's data over "
-                f"{100 * error:.0f} % from the fine mesh's: the coarse mesh is too coarse. Make it finer near the "
-                "survey and the conductors, or give the basis a `tolerance`.",
-                AccuracyWarning,
-                stacklevel=2,
-            )
+
+def record_error(report: Report, basis: ReducedBasis, error: float, where: str) -> None:
+    """Put a probe's error into the report, and warn if it is large."""
+    report.error_estimate = max(error, report.error_estimate or 0)
+    if error > _LARGE_ERROR:
+        warnings.warn(
+            f"{where}, {basis.name!r} puts a tenth of one source's data over {100 * error:.0f} % from the fine mesh's: "
+            "the coarse mesh is too coarse. Make it finer near the survey and the conductors, or use the fine mesh.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
 
 
 class _Probes:

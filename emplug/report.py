@@ -4,7 +4,12 @@ import contextlib
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+
+def describe(shift: complex) -> str:
+    """A frequency, or a real shift."""
+    return f"{shift.imag / math.tau:g} Hz" if shift.imag else f"shift {shift:.3g}/s"
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ class Report:
     error_estimate : float or None
         With a basis, the relative difference from the fine mesh's data that nine in ten of a probed
         source's data keep within.
+    time_error : float or None
+        The time stepper's estimate of its relative error at the worst gate.
     solves : list of SolveRecord
     seconds : dict of str to float
         Wall time by stage.
@@ -49,6 +56,17 @@ class Report:
     details: dict[str, str] = field(default_factory=dict)
     fine_unknowns: int = 0
     error_estimate: float | None = None
+    time_error: float | None = None
+
+    def add(self, solve: SolveRecord) -> None:
+        """Record a block. A transient's many solves with one shift make one record."""
+        last = self.solves[-1] if self.solves and not solve.shift.imag else None
+        if last and (last.purpose, last.shift, last.solver) == (solve.purpose, solve.shift, solve.solver):
+            self.solves.pop()
+            solve = replace(
+                solve, iterations=last.iterations + solve.iterations, residuals=last.residuals + solve.residuals
+            )
+        self.solves.append(solve)
 
     @property
     def iterations(self) -> list[int]:
@@ -79,11 +97,12 @@ class Report:
         lines.append(f"unknowns: {self.unknowns:,}{reduced}")
         if self.error_estimate is not None:
             lines.append(f"error estimate: {100 * self.error_estimate:.2g} % from the fine mesh's data")
+        if self.time_error is not None:
+            lines.append(f"time error estimate: {100 * self.time_error:.2g} % at the worst gate")
         for solve in self.solves:
-            where = f"{solve.shift.imag / math.tau:g} Hz" if solve.shift.imag else f"shift {solve.shift:g}"
             work = f"{max(solve.iterations)} iterations, " if any(solve.iterations) else ""
             lines.append(
-                f"{solve.purpose} at {where}: {len(solve.residuals)} x {solve.solver} ({solve.detail}), "
+                f"{solve.purpose} at {describe(solve.shift)}: {len(solve.residuals)} x {solve.solver} ({solve.detail}), "
                 f"{work}residual {max(solve.residuals):.1e}"
             )
         lines.append("seconds: " + ", ".join(f"{name} {seconds:.2f}" for name, seconds in self.seconds.items()))

@@ -5,9 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from simpeg.electromagnetics.frequency_domain import sources
+from simpeg.electromagnetics.frequency_domain import sources as in_frequency
+from simpeg.electromagnetics.time_domain import sources as in_time
 
 __all__ = ["Circle", "Curve", "MagneticDipole", "Wire", "key", "of"]
+
+WIRES = in_frequency.LineCurrent, in_time.LineCurrent
+LOOPS = in_frequency.CircularLoop, in_time.CircularLoop
+DIPOLES = in_frequency.MagDipole_Bfield, in_frequency.MagDipole, in_time.MagDipole
 
 
 @dataclass(frozen=True)
@@ -120,15 +125,16 @@ class Circle(Curve):
 
 def of(source: Any) -> Wire | Circle | MagneticDipole | None:
     """The shape of a SimPEG source, or None for one that is given by its terms on a mesh."""
-    kinds = sources.LineCurrent, sources.CircularLoop, sources.MagDipole_Bfield, sources.MagDipole
-    kind = next((kind for kind in kinds if isinstance(source, kind)), None)
-    terms = "s_e", "s_m", "ePrimary", "bPrimary", "Mejs", "_srcFct"
+    kind = next((kind for kind in WIRES + LOOPS + DIPOLES if isinstance(source, kind)), None)
+    terms = "s_e", "s_m", "ePrimary", "bPrimary", "eInitial", "bInitial", "Mejs", "_srcFct"
     if kind is None or any(getattr(type(source), name, None) is not getattr(kind, name, None) for name in terms):
         return None
+    if source.location is None:
+        return None
     location = np.array(source.location, float)
-    if kind is sources.LineCurrent:
+    if kind in WIRES:
         return Wire(location[np.r_[True, np.diff(location, axis=0).any(axis=1)]], source.current)
-    if kind is sources.CircularLoop:
+    if kind in LOOPS:
         return Circle(location, source.orientation, source.radius, source.current * source.n_turns)
     return MagneticDipole(location, source.moment * source.orientation)
 

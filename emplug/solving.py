@@ -1,7 +1,7 @@
 """Run a simulation's solves: keep solvers within the budget, and record what they did."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -12,7 +12,7 @@ from emplug.errors import ConvergenceError
 from emplug.interfaces.linear_solver import Block, Inverse, LinearSolver, Workload
 from emplug.memory import Store
 from emplug.pencil import Pencil
-from emplug.report import Report, SolveRecord
+from emplug.report import Report, SolveRecord, describe
 from emplug.watch import Watch
 
 Item = TypeVar("Item")
@@ -40,7 +40,10 @@ Read = Callable[[Columns], list[np.ndarray]]
 
 
 class Solves:
-    """The solves of one call on a simulation, such as `fields` or `Jvec`."""
+    """The solves of one call on a simulation, such as `fields` or `Jvec`.
+
+    Solvers are kept by role and shift, and by `variant` where one model has several pencils in a role.
+    """
 
     def __init__(
         self,
@@ -51,8 +54,9 @@ class Solves:
         keep: bool,
         progress: bool,
         role: str = "linear_solver",
+        variant: Hashable = None,
     ) -> None:
-        self.report, self._role = report, role
+        self.report, self._role, self._variant = report, role, variant
         self._used: dict[str, None] = {}
         self._pencil, self._solver, self._store, self._keep, self._progress = pencil, solver, store, keep, progress
 
@@ -74,10 +78,10 @@ class Solves:
         self, shift: complex, purpose: str, columns: int, shifts: int, tolerance: float | None = None
     ) -> Iterator[Solve]:
         """A function that solves, for `columns` right-hand sides, at one of `shifts` shifts."""
-        label = f"{purpose}, {shift.imag / (2 * np.pi):g} Hz"
+        label = f"{purpose}, {describe(shift)}"
         layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
         with tqdm(total=columns, desc=label, bar_format=layout, disable=not (self._progress and columns)) as bar:
-            inverse: Inverse | None = self._store.take((self._role, shift))
+            inverse: Inverse | None = self._store.take((self._role, self._variant, shift))
 
             def solve(given: Columns) -> np.ndarray:
                 nonlocal inverse
@@ -101,7 +105,7 @@ class Solves:
 
             yield solve
         if self._keep and inverse is not None:
-            self._store.keep((self._role, shift), inverse)
+            self._store.keep((self._role, self._variant, shift), inverse)
         self.report.stored_bytes = self._store.used
 
     @contextlib.contextmanager
@@ -118,7 +122,7 @@ class Solves:
                 f"{solution.method!r} returned NaN, infinity or the wrong shape. Try another linear_solver."
             )
         iterations, residuals = tuple(map(int, solution.iterations)), tuple(map(float, solution.residuals))
-        self.report.solves.append(SolveRecord(purpose, shift, solution.method, solution.detail, iterations, residuals))
+        self.report.add(SolveRecord(purpose, shift, solution.method, solution.detail, iterations, residuals))
         self._used[solution.method] = None
         self.report.methods[self._role] = ", ".join(self._used)
         return solution.x

@@ -6,14 +6,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from discretize import TensorMesh
 from discretize.utils import Zero
 from scipy.sparse.linalg import LinearOperator
 from simpeg.electromagnetics.frequency_domain.sources import BaseFDEMSrc, LineCurrent, MagDipole
 
 from emplug.errors import InputError
 from emplug.jacobians import linear_map
-from emplug.wires import edge_currents
+from emplug.wires import wire_currents
 
 # These return zero whatever they are given, so a source that inherits one needs no derivative.
 _CONSTANT = (BaseFDEMSrc.s_eDeriv, BaseFDEMSrc.s_mDeriv, BaseFDEMSrc.ePrimaryDeriv, BaseFDEMSrc.bPrimaryDeriv)
@@ -86,8 +85,8 @@ class SourceTerms:
         own._Mejs = own._Mfjs = own._loop = None
         if type(source).bPrimary is MagDipole.bPrimary:
             own.bPrimary = functools.cache(copy.copy(own).bPrimary)
-        if getattr(type(source), "Mejs", None) is LineCurrent.Mejs and isinstance(mesh, TensorMesh):
-            own.Mejs = lambda _: edge_currents(mesh, source.location, source.current)
+        if getattr(type(source), "Mejs", None) is LineCurrent.Mejs:
+            own.Mejs = lambda _: wire_currents(mesh, source.location, source.current)
 
         def term(name: str, size: int, evaluate: Callable, derive: Callable) -> Term:
             return Term(simulation, f"The {name} of a {type(source).__name__} source", size, evaluate, derive)

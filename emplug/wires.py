@@ -1,13 +1,17 @@
-"""A wire's current on a tensor mesh's edges. It equals SimPEG's, which takes longer than a coarse solve."""
+"""A wire's current on the edges. It equals SimPEG's, which on a tensor mesh takes longer than a coarse solve."""
 
 import itertools
 
 import numpy as np
 from discretize import TensorMesh
+from discretize.base import BaseMesh
+from simpeg.electromagnetics.utils import segmented_line_current_source_term
 
 
-def edge_currents(mesh: TensorMesh, points: np.ndarray, current: float = 1.0) -> np.ndarray:
+def wire_currents(mesh: BaseMesh, points: np.ndarray, current: float = 1.0) -> np.ndarray:
     """The integral of each edge's linear field along the straight pieces between `points`, in A m."""
+    if not isinstance(mesh, TensorMesh):
+        return current * segmented_line_current_source_term(mesh, points)
     nodes = mesh.nodes_x, mesh.nodes_y, mesh.nodes_z
     corners = np.vstack([*(_cut(nodes, a, b) for a, b in itertools.pairwise(points)), points[-1:]])
     steps, middles = np.diff(corners, axis=0), (corners[:-1] + corners[1:]) / 2

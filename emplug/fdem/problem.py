@@ -9,21 +9,22 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from emplug.errors import AccuracyWarning
-from emplug.fdem.layout import Layout
 from emplug.interfaces.discretization import System
 from emplug.jacobians import chain, total
+from emplug.layout import Layout
 from emplug.materials import Materials
 from emplug.source_terms import SourceTerms
+from emplug.state import Discretized
 from emplug.watch import Watch
 
 _ROUNDING = 1e-4
 
 
-class Problem:
+class Problem(Discretized):
     """Holds no solver, so it is cheap to keep with a set of fields and to pickle."""
 
     def __init__(self, system: System, materials: Materials, model: np.ndarray | None) -> None:
-        self.system, self.materials, self.model = system, materials, model
+        super().__init__(system, materials, model)
         self._layouts: dict[tuple, Layout] = {}
         self._samplings: dict[tuple[Layout, complex], sp.csr_array] = {}
         self._offsets: dict[tuple[Any, Layout], np.ndarray] = {}
@@ -64,7 +65,7 @@ class Problem:
             offset = self._offsets[terms.source.uid, layout] = np.concatenate([np.empty(0), *parts])
         return Watch(self.sampling(layout, terms.shift), offset, layout.selection, layout.neighbours)
 
-    def data(self, terms: SourceTerms, solution: np.ndarray) -> np.ndarray:
+    def read(self, terms: SourceTerms, solution: np.ndarray) -> np.ndarray:
         """A source's data, with the offset from its last solve: a dipole's is costly."""
         return self.watch(terms, self._offsets.get((terms.source.uid, self.layout(terms.source)))).data(solution)
 

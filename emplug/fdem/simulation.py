@@ -4,26 +4,25 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from discretize.base import BaseMesh
 from simpeg.electromagnetics.frequency_domain import Simulation3DElectricField
 
-from emplug.errors import InputError, InsufficientMemoryError
 from emplug.fdem.fields import ElectricFields
 from emplug.fdem.problem import Problem, by_shift, data_slices
 from emplug.fdem.reduced_sensitivity import ReducedSensitivity
 from emplug.fdem.sensitivity import Sensitivity
-from emplug.fdem.state import PluggableSimulation
 from emplug.fdem.survey_checks import check_survey
 from emplug.interfaces import Discretization, LinearSolver, PrimaryField, ReducedBasis
-from emplug.memory import free_memory
+from emplug.interfaces.discretization import System
+from emplug.invertible import Invertible
+from emplug.materials import Materials
 from emplug.mix import Mix
 from emplug.reduced import ReducedSolves
 from emplug.solving import Columns, Solves
 from emplug.source_terms import SourceTerms
 
 
-class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
+class FDEMSimulation(Invertible, Simulation3DElectricField):
     """Frequency-domain electromagnetics: curl (1/mu) curl e + iw sigma e = -iw j, with natural boundaries.
 
     Parameters
@@ -101,48 +100,8 @@ class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
         problem = f.problem if isinstance(f, ElectricFields) else self._problem_of(m)
         for source in self.survey.source_list:
             unknowns = problem.system.unknowns(f[source, "eSolution"])[:, 0]
-            data[slices[source]] = problem.data(SourceTerms(self, source), unknowns)
+            data[slices[source]] = problem.read(SourceTerms(self, source), unknowns)
         return data
-
-    def Jvec(self, m: Any, v: Any, f: Any = None) -> np.ndarray:
-        """J v: the change of the data along the change `v` of the model."""
-        v = _vector(v, self._parameters(m), "Jvec", "model parameter")
-        return self.getJ(m, f) @ v if self.storeJ else self._sensitivity(m, f).times(v)
-
-    def Jtvec(self, m: Any, v: Any, f: Any = None) -> np.ndarray:
-        """J' v: the gradient of ``v @ data`` with respect to the model."""
-        v = _vector(v, self.survey.nD, "Jtvec", "datum")
-        return v @ self.getJ(m, f) if self.storeJ else self._sensitivity(m, f).transpose_times(v)
-
-    def getJ(self, m: Any, f: Any = None) -> np.ndarray:
-        """The dense Jacobian, shaped (data, parameters). It is kept for reuse if `storeJ` is set."""
-        shape, key = (self.survey.nD, self._parameters(m)), self._survey_key(m)
-        if self._jacobian is not None and self._jacobian[0] == key:
-            return self._jacobian[1]
-        self._jacobian = None
-        if 8 * shape[0] * shape[1] > free_memory():
-            raise InsufficientMemoryError(
-                f"J is {shape[0]} by {shape[1]} and takes {8 * shape[0] * shape[1] / 2**30:.1f} GiB, more than is "
-                "free. Use Jvec, Jtvec and getJtJdiag with storeJ=False: they never form it."
-            )
-        jacobian = np.zeros(shape)
-        for datum, row in self._sensitivity(m, f).rows():
-            jacobian[datum] = row
-        if self.storeJ:
-            self._jacobian = key, jacobian
-        return jacobian
-
-    def getJtJdiag(self, m: Any, W: Any = None, f: Any = None) -> np.ndarray:
-        """The diagonal of J' W' W J for diagonal data weights `W`, summed row by row without forming J."""
-        given = np.ones(self.survey.nD) if W is None else W.diagonal() if sp.issparse(W) or np.ndim(W) == 2 else W
-        weights = _vector(given, self.survey.nD, "getJtJdiag", "datum")
-        key = self._survey_key(m), weights.tobytes()
-        if self._diagonal is None or self._diagonal[0] != key:
-            diagonal = np.zeros(self._parameters(m))
-            for datum, row in enumerate(self.getJ(m, f)) if self.storeJ else self._sensitivity(m, f).rows():
-                diagonal += (weights[datum] * row) ** 2
-            self._diagonal = key, diagonal
-        return self._diagonal[1].copy()
 
     def check_basis(self, m: Any = None, sources: Sequence[int] | None = None) -> np.ndarray:
         """Solve some sources on the fine mesh too, and return the basis's error for each.
@@ -150,15 +109,9 @@ class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
         `sources` are indices into the survey's list; without them, all are checked. An error is the relative
         difference from the fine mesh's data that nine in ten of the source's data keep within.
         """
-        count = self.survey.nSrc
-        chosen = list(range(count) if sources is None else sources)
-        if self.basis is None:
-            raise InputError("This simulation has no basis to check. Give it one, such as basis='msfv-o'.")
-        if not all(isinstance(n, int | np.integer) and -count <= n < count for n in chosen):
-            raise InputError(f"check_basis takes indices of the survey's {count} sources, not {chosen}.")
+        listed = self._sources_to_check(sources)
         problem, solves = self._begin(m)
         assert isinstance(solves, ReducedSolves)
-        listed = [self.survey.source_list[n] for n in chosen]
         both = (self._solve_fields(problem, way, dict.fromkeys(listed), "check") for way in (solves, solves.fine))
         errors = {
             source: problem.watch(SourceTerms(self, source)).error(reduced, exact)
@@ -166,10 +119,20 @@ class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
         }
         return np.array([errors[source] for source in listed])
 
+    def _new_problem(self, system: System, materials: Materials, model: np.ndarray | None) -> Problem:
+        return Problem(system, materials, model)
+
     def _begin(self, m: Any) -> tuple[Problem, Solves]:
         check_survey(self.mesh, self.survey)
-        problem = self._problem_of(m)
-        return problem, self._solves(problem, keep=not self.forward_only)
+        problem, keep = self._problem_of(m), not self.forward_only
+        self._new_report(problem)
+        pencil, report = problem.system.pencil, self.report
+        if self.basis is None:
+            return problem, Solves(pencil, self.linear_solver, self._store, report, keep, self.progress)
+        reducer = self._prepared_basis()
+        report.details["basis"] = reducer.description
+        fine = Solves(pencil, self._mix.fine_solver, self._store, report, keep, self.progress, "fine_solver")
+        return problem, ReducedSolves(fine, self.basis, reducer, self.linear_solver, problem.system.anomaly)
 
     def _solve_fields(self, problem: Problem, solves: Solves, sources: Any, purpose: str) -> Iterator[tuple]:
         """Each source with its solution. Sources at one frequency go as blocks."""
@@ -216,13 +179,3 @@ class FDEMSimulation(PluggableSimulation, Simulation3DElectricField):
     def _survey_key(self, m: Any) -> tuple:
         problem = self._problem_of(m)
         return tuple((source.uid, source.frequency, problem.layout(source)) for source in self.survey.source_list)
-
-
-def _vector(given: Any, size: int, caller: str, noun: str) -> np.ndarray:
-    vector = np.ravel(given, order="F")
-    if vector.size != size or np.iscomplexobj(vector) or not np.isfinite(vector).all():
-        raise InputError(
-            f"{caller} takes one real, finite value for each {noun}, {size} in all. "
-            f"It was given {vector.size} of type {vector.dtype}, {np.count_nonzero(~np.isfinite(vector))} not finite."
-        )
-    return vector.astype(float, copy=False)

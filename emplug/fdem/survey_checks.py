@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 from discretize.base import BaseMesh
-from simpeg.electromagnetics.frequency_domain import receivers, sources
+from simpeg.electromagnetics.frequency_domain import receivers
 
+from emplug.bounds import check_locations, check_shape, labelled, mesh_box
 from emplug.errors import InputError
 
 _FIELDS = ("e", "j", "b", "h", "bSecondary")
@@ -13,16 +14,16 @@ _FIELDS = ("e", "j", "b", "h", "bSecondary")
 
 def check_survey(mesh: BaseMesh, survey: Any) -> None:
     """Raise `InputError`, naming the source or receiver, for anything that cannot be simulated on `mesh`."""
-    lower = np.asarray(mesh.origin)
-    box = np.array([lower, lower + [h.sum() for h in mesh.h]])
-    for index, source in enumerate(survey.source_list):
-        label = f"Source {index} ({type(source).__name__})"
-        _check_source(box, source, label)
-        for number, receiver in enumerate(source.receiver_list):
-            _check_receiver(box, receiver, f"Receiver {number} ({type(receiver).__name__}) of source {index}")
+    box = mesh_box(mesh)
+    for source, label, listed in labelled(survey):
+        _check_source(source, label)
+        check_shape(box, source, label)
+        for receiver, name in listed:
+            _check_receiver(receiver, name)
+            check_locations(box, receiver.locations, name)
 
 
-def _check_source(box: np.ndarray, source: Any, label: str) -> None:
+def _check_source(source: Any, label: str) -> None:
     if not (np.isfinite(source.frequency) and source.frequency > 0):
         raise InputError(
             f"{label} has a frequency of {source.frequency:g} Hz. Give a positive frequency; "
@@ -30,16 +31,9 @@ def _check_source(box: np.ndarray, source: Any, label: str) -> None:
         )
     if source._fields_per_source != 1:
         raise InputError(f"{label} has several polarisations. Use SimPEG's natural-source simulation for it.")
-    if isinstance(source, sources.CircularLoop):
-        reach = source.radius * np.sqrt(np.maximum(1 - source.orientation**2, 0))
-        _check_inside(box, np.array([source.location - reach, source.location + reach]), label, "the loop's corner")
-    elif isinstance(source, sources.MagDipole | sources.LineCurrent):
-        _check_inside(box, np.atleast_2d(source.location), label, "point")
-    if isinstance(source, sources.LineCurrent) and not np.diff(source.location, axis=0).any():
-        raise InputError(f"{label} has no length. Give the wire at least two different points.")
 
 
-def _check_receiver(box: np.ndarray, receiver: Any, label: str) -> None:
+def _check_receiver(receiver: Any, label: str) -> None:
     kind = type(receiver)
     if not isinstance(receiver, receivers.BaseRx) or any(
         getattr(kind, name) is not getattr(receivers.BaseRx, name) for name in ("eval", "getP")
@@ -59,20 +53,4 @@ def _check_receiver(box: np.ndarray, receiver: Any, label: str) -> None:
         raise InputError(
             f"{label} asks for ppm or for offsets from the source, which only SimPEG's 1D simulation applies. "
             "Give absolute locations and data_type='field'."
-        )
-    if receiver.locations.shape[1] != 3:
-        raise InputError(f"{label} has locations shaped {receiver.locations.shape}. Give them as (n, 3).")
-    _check_inside(box, receiver.locations, label, "location")
-
-
-def _check_inside(box: np.ndarray, points: np.ndarray, label: str, noun: str) -> None:
-    slack = 1e-12 * (box[1] - box[0])
-    outside = np.flatnonzero(~((points >= box[0] - slack) & (points <= box[1] + slack)).all(axis=1))
-    if len(outside):
-        point = ", ".join(f"{value:g}" for value in points[outside[0]])
-        spans = ", ".join(f"{axis} {low:g} to {high:g}" for axis, low, high in zip("xyz", *box, strict=True))
-        others = f" (and {len(outside) - 1} more)" if len(outside) > 1 else ""
-        raise InputError(
-            f"{label} is outside the mesh: {noun} {outside[0]}{others} is at ({point}), and the mesh spans {spans}. "
-            "Move it or enlarge the mesh; z points up."
         )

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from discretize.base import BaseMesh
     from scipy.sparse.linalg import LinearOperator
 
+    from emplug.interfaces.linear_solver import LinearSolver
     from emplug.interfaces.primary_field import Background
+    from emplug.interfaces.transient import TransientSystem
     from emplug.materials import Materials
     from emplug.memory import Cache
     from emplug.pencil import Pencil
@@ -28,7 +30,7 @@ class Stations:
     A reading is a vector of 3 m values: every x component, then every y, then every z.
     """
 
-    field: Literal["e", "j", "b", "h", "bSecondary"]
+    field: Literal["e", "j", "b", "h", "bSecondary", "dbdt", "dhdt"]
     locations: np.ndarray
 
 
@@ -78,6 +80,10 @@ class System(ABC):
 
     def background_field(self, source: SourceTerms, wanted: np.ndarray, variable: bool = False) -> np.ndarray:
         """e_b, right on the anomaly, on the mask `wanted`, and if `variable` wherever the model can change."""
+        raise NotImplementedError
+
+    def transient(self, solver: LinearSolver, cache: Cache) -> TransientSystem:
+        """The time domain's view, if the discretization offers ``"transient"``. `cache` outlasts the model."""
         raise NotImplementedError
 
     @abstractmethod

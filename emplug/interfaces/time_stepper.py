@@ -3,69 +3,49 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from emplug import options
 from emplug.method import Method
 
 if TYPE_CHECKING:
     import numpy as np
-    from scipy.sparse.linalg import LinearOperator
 
-    from emplug.pencil import Pencil
+    from emplug.scheme import Scheme
+    from emplug.waveform import Waveform
 
 
 @dataclass(frozen=True)
-class Transient:
-    """The problem M du/dt + S u = forcing dw/dt, for k sources that share the waveform w.
+class Schedule:
+    """When things happen in M du/dt + S u = f dw/dt, where u is zero at the waveform's start.
 
     Attributes
     ----------
-    pencil : Pencil
-    solve : callable
-        ``solve(shift, rhs)`` is A(shift)^-1 rhs. The simulation picks the solver and keeps its factorisations.
-    initial : (n, k) array
-        u at the first of the `corners`.
-    forcing : (n, k) array
-    waveform : callable
-        w at an array of times.
-    corners : array
-        Increasing times in seconds at which w is not smooth, the start included.
+    waveform : Waveform
+        w.
     gates : array
-        Increasing times in seconds at which readings are wanted.
-    sampling : (m, n) linear operator
-        Turns u into readings.
-    steps : array or None
-        Step lengths in seconds, or None to let the stepper choose.
+        Increasing times in seconds at which u is wanted. At a corner of w, that is u just before it.
+    nodes : array or None
+        The start and the end of each of the user's steps, or None to let the stepper choose.
     """
 
-    pencil: Pencil
-    solve: Callable[[complex, np.ndarray], np.ndarray]
-    initial: np.ndarray
-    forcing: np.ndarray
-    waveform: Callable[[np.ndarray], np.ndarray]
-    corners: np.ndarray
+    waveform: Waveform
     gates: np.ndarray
-    sampling: LinearOperator
-    steps: np.ndarray | None = None
+    nodes: np.ndarray | None = None
 
 
 class TimeStepper(Method):
-    """Turns shifted solves into fields or data at the gates."""
+    """Turns shifted solves into fields or data at the gates.
+
+    A stepper only writes down which solves to make and how to combine them. The simulation runs that scheme, and
+    differentiates it. The scheme never sees the model, so the data are smooth in it.
+    """
+
+    needs = {"transient": "it steps a real pencil through time"}  # noqa: RUF012
+
+    tolerance = options.number("The relative error allowed at each gate.", 0.01, above=0, below=1)
 
     @abstractmethod
-    def integrate(self, transient: Transient) -> np.ndarray:
-        """The readings, shaped (gates, m, k)."""
-
-    @abstractmethod
-    def jacobian(
-        self,
-        transient: Transient,
-        mass_jacobian: Callable[[np.ndarray], LinearOperator],
-        initial_jacobian: LinearOperator | None,
-    ) -> LinearOperator:
-        """The derivative of the flattened readings with respect to the model.
-
-        ``mass_jacobian(u)`` is d(M u)/dm, and `initial_jacobian` that of the flattened initial state.
-        """
+    def plan(self, schedule: Schedule, tolerance: float) -> Scheme:
+        """A scheme for this tolerance. If its error estimate turns out larger, it is asked for a tighter one."""

@@ -52,12 +52,12 @@ class SecondarySystem(EdgeSystem):
     def offset(self, stations: emplug.Stations, source: emplug.SourceTerms) -> np.ndarray:
         offset = self._background.read(source.source, stations, source.shift)
         if stations.field == "j":
-            return offset + self._interpolation(stations) @ self._conductivity.times(
+            return offset + self.interpolation(stations) @ self._conductivity.times(
                 self._incident(source, self._anomalous)
             )
         if stations.field == "h" and self._magnetic:
             flux = self._mesh.edge_curl @ self._incident(source, self._anomalous) / -source.shift
-            return offset + self._interpolation(stations) @ self._reluctivity.times(flux)
+            return offset + self.interpolation(stations) @ self._reluctivity.times(flux)
         return offset
 
     def residual_jacobian(self, source: emplug.SourceTerms, solution: np.ndarray) -> LinearOperator | None:

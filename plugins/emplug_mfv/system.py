@@ -36,6 +36,11 @@ class EdgeSystem(emplug.System):
     def unknowns(self, electric_field: np.ndarray) -> np.ndarray:
         return electric_field
 
+    def transient(self, solver: emplug.LinearSolver, cache: emplug.Cache) -> emplug.TransientSystem:
+        from emplug_mfv.transient import EdgeTransient
+
+        return EdgeTransient(self, solver, cache)
+
     def right_hand_side(self, source: emplug.SourceTerms) -> np.ndarray:
         electric, magnetic = source.electric.values, source.magnetic.values
         rhs = np.zeros(self._mesh.n_edges, complex) if electric is None else -source.shift * electric
@@ -64,7 +69,7 @@ class EdgeSystem(emplug.System):
         cells, widths = containing_cells(self._mesh, stations.locations)
         reluctivity = self._face_mass.weight.values[cells].max(axis=1)
         stiffness = 4 * reluctivity * widths.prod(axis=1) / widths.min(axis=1) ** 2
-        weights = abs(self._interpolation(stations))
+        weights = abs(self.interpolation(stations))
         weights.data /= abs(shift) * self._edge_mass.diagonal[weights.indices]
         return np.finfo(float).eps * np.tile(stiffness, 3) * weights.sum(axis=1)
 
@@ -82,10 +87,10 @@ class EdgeSystem(emplug.System):
         parts = [chain(weights, term.jacobian, scale=scale) for term, scale in _direct_terms(stations, source)]
         if stations.field == "j" and self._edge_mass.weight.jacobian is not None:
             field = _plus(solution, source.primary_e.values)
-            parts.append(chain(self._interpolation(stations), self._edge_mass.jacobian(field)))
+            parts.append(chain(self.interpolation(stations), self._edge_mass.jacobian(field)))
         if stations.field == "h" and self._face_mass.weight.jacobian is not None:
             flux = _plus(self._secondary_flux(source, solution), source.primary_b.values)
-            parts.append(chain(self._interpolation(stations), self._face_mass.jacobian(flux)))
+            parts.append(chain(self.interpolation(stations), self._face_mass.jacobian(flux)))
         return total(*parts)
 
     def _secondary_flux(self, source: emplug.SourceTerms, solution: np.ndarray) -> np.ndarray:
@@ -93,12 +98,12 @@ class EdgeSystem(emplug.System):
 
     def _weights(self, stations: emplug.Stations) -> sp.csr_array:
         """From e on the edges, or b on the faces, to the readings."""
-        weights = self._interpolation(stations)
+        weights = self.interpolation(stations)
         if stations.field == "j":
             return weights @ self._edge_mass.matrix
         return weights @ self._face_mass.matrix if stations.field == "h" else weights
 
-    def _interpolation(self, stations: emplug.Stations) -> sp.csr_array:
+    def interpolation(self, stations: emplug.Stations) -> sp.csr_array:
         """To the stations. For j and h it starts from M_e e and M_f b, so it divides by the volumes."""
         key = stations.field, stations.locations.tobytes()
         if key not in self._interpolations:

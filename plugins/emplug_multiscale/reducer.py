@@ -34,4 +34,5 @@ class MultiscaleReducer(emplug.Reducer):
             raise emplug.InputError(f"A multiscale basis needs an EdgePencil, not a {type(pencil).__name__}.")
         if self._cells is None or self._cells.components != components(pencil):
             self._cells = Cells(self._nesting, self._padding, pencil)
-        return Basis(self._cells, pencil, shift, self._midpoint, anomaly)
+        # The midpoint rule may leave S slightly indefinite, and a mode would then grow in time.
+        return Basis(self._cells, pencil, shift, self._midpoint if shift.imag else None, anomaly)

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from simpeg.electromagnetics.utils import segmented_line_current_source_term
 
-from emplug.wires import edge_currents
+from emplug.wires import wire_currents
 from tests import models
 
 MESH = models.tensor_mesh()
@@ -13,10 +13,10 @@ coordinate = st.one_of(st.integers(-150_000, 150_000).map(lambda n: n / 1000), s
 @given(st.lists(st.tuples(coordinate, coordinate, coordinate), min_size=2, max_size=5, unique=True))
 def test_equals_simpeg(points):
     points = np.array(points)
-    np.testing.assert_allclose(edge_currents(MESH, points), segmented_line_current_source_term(MESH, points), atol=1e-9)
+    np.testing.assert_allclose(wire_currents(MESH, points), segmented_line_current_source_term(MESH, points), atol=1e-9)
 
 
 def test_charge_is_conserved_out_to_the_mesh_s_corners():
     points = MESH.nodes[[0, -1]]
-    charges = MESH.nodal_gradient.T @ edge_currents(MESH, points)
+    charges = MESH.nodal_gradient.T @ wire_currents(MESH, points)
     np.testing.assert_allclose(charges, np.r_[-1, np.zeros(MESH.n_nodes - 2), 1], atol=1e-12)

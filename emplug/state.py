@@ -2,6 +2,8 @@
 
 import inspect
 import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,6 @@ from discretize.base import BaseMesh
 from simpeg.utils import PerformanceWarning, get_default_solver
 
 from emplug.errors import InputError, suggestion
-from emplug.fdem.problem import Problem
 from emplug.interfaces.discretization import System
 from emplug.interfaces.primary_field import Background
 from emplug.interfaces.reduced_basis import Reducer
@@ -18,9 +19,17 @@ from emplug.memory import Cache, Store, free_memory, parse_bytes
 from emplug.mix import Mix, Role
 from emplug.model import read_materials, set_model
 from emplug.prepared import Setting, prepare_basis, survey_points
-from emplug.reduced import ReducedSolves
 from emplug.report import Report
-from emplug.solving import Solves
+
+
+@dataclass(eq=False)
+class Discretized:
+    """One model's system. `data` may keep its data, after a key of the survey that they are for."""
+
+    system: System
+    materials: Materials
+    model: np.ndarray | None
+    data: tuple[tuple, np.ndarray] | None = None
 
 
 class PluggableSimulation:
@@ -78,7 +87,8 @@ class PluggableSimulation:
         """Drop all that can be computed again."""
         vars(self).update(_CACHES, _guesses={})
 
-    _problem: Problem | None
+    _problem: Any
+    _tapes: tuple[Discretized, tuple, list] | None
     _setting: Setting | None
     _reducer: tuple[Setting, np.ndarray, Reducer] | None
     _kept: Store | None
@@ -95,7 +105,7 @@ class PluggableSimulation:
             self._kept = Store(free_memory() / 2 if self.memory_budget is None else self.memory_budget)
         return self._kept
 
-    def _problem_of(self, m: Any) -> Problem:
+    def _problem_of(self, m: Any) -> Any:
         """The problem of the model `m`, or of the current one.
 
         SimPEG keeps its caches while `np.allclose` holds, and never sees an array that changed in place.
@@ -112,13 +122,16 @@ class PluggableSimulation:
                 self.discretization.check_mesh(self.mesh)
                 self._guesses, self._store.cache = {}, Cache(self._store.cache.limit)
             self._store.clear()
-            self._jacobian = self._diagonal = None
+            self._jacobian = self._diagonal = self._tapes = None
             for name in ("sigma", "rho", "mu", "mui"):
                 for cached in getattr(self, f"_clear_on_{name}_update"):
                     vars(self).pop(cached, None)
-            self._problem = Problem(self._discretize(materials), materials, model)
+            self._problem = self._new_problem(self._discretize(materials), materials, model)
             self._setting = setting
         return self._problem
+
+    def _new_problem(self, system: System, materials: Materials, model: np.ndarray | None) -> Discretized:
+        return Discretized(system, materials, model)
 
     def _discretize(self, materials: Materials) -> System:
         if self.primary is None:
@@ -146,25 +159,34 @@ class PluggableSimulation:
             raise InputError("Sensitivities need a map and a model. Give sigmaMap= or rhoMap=, and pass the model.")
         return int(self.model.size)
 
-    def _solves(self, problem: Problem, keep: bool) -> Solves:
-        """Start a new report."""
-        pencil = problem.system.pencil
-        methods = {role: method.name for role, method in self._mix.methods.items()}
-        self.report = report = Report(methods, pencil.size, fine_unknowns=pencil.size)
-        if self._background is not None:
-            report.details["primary"] = self._background[1].description
+    def _sources_to_check(self, sources: Sequence[int] | None) -> list[Any]:
+        count = self.survey.nSrc
+        chosen = list(range(count) if sources is None else sources)
         if self.basis is None:
-            return Solves(pencil, self.linear_solver, self._store, report, keep, self.progress)
-        reducer = self._prepared_basis()
-        report.details["basis"] = reducer.description
-        fine = Solves(pencil, self._mix.fine_solver, self._store, report, keep, self.progress, "fine_solver")
-        return ReducedSolves(fine, self.basis, reducer, self.linear_solver, problem.system.anomaly)
+            raise InputError("This simulation has no basis to check. Give it one, such as basis='msfv-o'.")
+        if not all(isinstance(n, int | np.integer) and -count <= n < count for n in chosen):
+            raise InputError(f"check_basis takes indices of the survey's {count} sources, not {chosen}.")
+        return [self.survey.source_list[n] for n in chosen]
+
+    def _new_report(self, problem: Discretized) -> None:
+        size, methods = problem.system.pencil.size, {role: method.name for role, method in self._mix.methods.items()}
+        self.report = Report(methods, size, fine_unknowns=size)
+        if self._background is not None:
+            self.report.details["primary"] = self._background[1].description
 
 
-_CACHES = {"_problem": None, "_setting": None, "_reducer": None, "_kept": None, "_jacobian": None, "_diagonal": None}
+_CACHES = {
+    "_problem": None,
+    "_tapes": None,
+    "_setting": None,
+    "_reducer": None,
+    "_kept": None,
+    "_jacobian": None,
+    "_diagonal": None,
+}
 
 
-def _same(problem: Problem, materials: Materials, model: np.ndarray | None) -> bool:
+def _same(problem: Discretized, materials: Materials, model: np.ndarray | None) -> bool:
     old = problem.materials
     return (
         np.array_equal(problem.model, model)  # type: ignore[arg-type]

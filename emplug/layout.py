@@ -32,7 +32,7 @@ class Layout:
         fields = np.repeat([receiver.projField for receiver in receivers], counts)
         self.locations = locations = np.vstack([np.empty((0, 3)), *(receiver.locations for receiver in receivers)])
         orientations = np.repeat(np.reshape([receiver.orientation for receiver in receivers], (-1, 3)), counts, axis=0)
-        self.phases = np.repeat([1 if receiver.component == "real" else -1j for receiver in receivers], counts)
+        self.phases = np.repeat([-1j if _part(receiver) == "imag" else 1 for receiver in receivers], counts)
         self.channel_keys = [(f, row.tobytes()) for f, row in zip(fields, np.c_[locations, orientations], strict=True)]
 
         self.stations: list[Stations] = []
@@ -52,4 +52,8 @@ class Layout:
     @staticmethod
     def key(receivers: Sequence[Any]) -> tuple:
         """Equal for lists of receivers that have the same layout."""
-        return tuple((r.projField, r.component, r.orientation.tobytes(), r.locations.tobytes()) for r in receivers)
+        return tuple((r.projField, _part(r), r.orientation.tobytes(), r.locations.tobytes()) for r in receivers)
+
+
+def _part(receiver: Any) -> str:
+    return getattr(receiver, "component", "real")

@@ -1,0 +1,45 @@
+"""SimPEG's time-domain fields, computed for a source when they are first asked for."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from simpeg.electromagnetics.time_domain.fields import FieldsTDEM
+
+from emplug.interfaces.transient import Unknown, unknown_of
+from emplug.state import Discretized
+
+_PLACES = {"e": "E", "j": "E", "b": "F", "h": "F", "dbdt": "F", "dhdt": "F", "eSolution": "E", "bSolution": "F"}
+
+
+class TransientFields(FieldsTDEM):
+    """Holds the data. ``fields[source, name, time index]`` solves again, for all of the simulation's `times`.
+
+    The last source's unknowns are kept, so ask for all that you need of one source before the next.
+    """
+
+    def __init__(self, simulation: Any, problem: Discretized | None = None, data: Any = None, key: Any = None) -> None:
+        super().__init__(simulation)
+        self._knownFields, self._aliasFields = {}, {name: [name, place, None] for name, place in _PLACES.items()}
+        self.problem, self.data, self.key = problem or simulation._problem_of(None), data, key
+        self._last: dict[Unknown, tuple[Any, np.ndarray, Callable]] = {}
+
+    def _TLoc(self, name: str) -> str:
+        return "N"
+
+    def __contains__(self, name: str) -> bool:
+        return name in _PLACES
+
+    def _getField(self, name: str, indices: tuple, sources: Any) -> np.ndarray:
+        field, listed = name.removesuffix("Solution"), sources if isinstance(sources, list) else [sources]
+        chosen = np.atleast_1d(np.arange(len(self.simulation.times))[indices[1]])
+        values = np.stack([self._of(source, field, chosen) for source in listed], axis=1)
+        shape = [size for size in values.shape if size > 1]
+        return values.reshape(shape if len(shape) > 1 else [*shape, 1], order="F")
+
+    def _of(self, source: Any, field: str, times: np.ndarray) -> np.ndarray:
+        unknown = unknown_of(field)
+        if unknown not in self._last or self._last[unknown][0] is not source:
+            self._last[unknown] = source, *self.simulation._snapshots(self.problem, source, unknown)
+        _, unknowns, on_mesh = self._last[unknown]
+        return on_mesh(field, unknowns[:, times])

@@ -1,0 +1,260 @@
+"""The drop-in for SimPEG's B- and E-field time-domain simulations."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from discretize import TensorMesh
+from discretize.base import BaseMesh
+from simpeg.electromagnetics.time_domain.simulation import BaseTDEMSimulation
+
+from emplug.errors import IncompatibleMethodsError, InputError
+from emplug.interfaces import Discretization, LinearSolver, PrimaryField, ReducedBasis, TimeStepper
+from emplug.interfaces.transient import Unknown
+from emplug.invertible import Invertible
+from emplug.memory import Store
+from emplug.mix import Mix, Role
+from emplug.reduced import record_error
+from emplug.solving import Solves
+from emplug.state import Discretized
+from emplug.tdem import checks
+from emplug.tdem.experiments import Experiment, experiments_of, gates_of, schedule_of, waveform_of
+from emplug.tdem.fields import TransientFields
+from emplug.tdem.passage import Space
+from emplug.tdem.sensitivity import Linearised, Sensitivity
+from emplug.tdem.stepping import Stepping, passages
+from emplug.tdem.unreduced import Unreduced
+
+
+class TDEMSimulation(Invertible, BaseTDEMSimulation):
+    """Time-domain electromagnetics: curl (1/mu) curl e + sigma de/dt = -dj/dt, with natural boundaries.
+
+    Parameters
+    ----------
+    mesh : discretize.TensorMesh or discretize.TreeMesh
+    survey : simpeg.electromagnetics.time_domain.Survey, optional
+    stepper : str or TimeStepper
+    time_steps : array or list of (length, count), optional
+        In seconds, from `t0`. Without them the stepper chooses its own, and `times` are the gates.
+    discretization, basis, linear_solver, memory_budget, progress
+        As for `FDEMSimulation`.
+    forward_only : bool
+        Keep no factorisation after a call.
+    storeJ : bool
+        Form the dense Jacobian, and keep it.
+    **kwargs
+        SimPEG's arguments: `sigma`, `rho` and their maps, `mu`, `t0` and so on.
+
+    Attributes
+    ----------
+    report : Report
+        What the last call that had to solve did.
+    """
+
+    fieldsPair, _fieldType = TransientFields, "b"
+    stepper = Role()
+
+    def __init__(
+        self,
+        mesh: BaseMesh,
+        survey: Any = None,
+        *,
+        stepper: str | TimeStepper = "rational-krylov",
+        discretization: str | Discretization = "mfv",
+        basis: str | ReducedBasis | None = None,
+        primary: str | PrimaryField | None = None,
+        linear_solver: str | LinearSolver = "auto",
+        memory_budget: float | str | None = None,
+        progress: bool = False,
+        forward_only: bool = False,
+        storeJ: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        if kwargs.get("muMap") is not None or kwargs.get("muiMap") is not None:
+            raise InputError("The time domain cannot invert for permeability. Give mu= as values.")
+        mix = Mix.of(
+            discretization=discretization, basis=basis, primary=primary, linear_solver=linear_solver, stepper=stepper
+        )
+        self.forward_only, self.storeJ = forward_only, storeJ
+        self._settled: dict[tuple, float] = {}
+        super().__init__(mesh, survey, mix, memory_budget, progress, **kwargs)
+        self._check_methods()
+        checks.check_steps(self.time_steps)
+        if survey is not None:
+            self._experiments()
+            if self.basis is not None:
+                self._prepared_basis()
+
+    @property
+    def time_mesh(self) -> TensorMesh:
+        """The steps; without `time_steps`, the spans between the gates. `times` and `nT` follow from it."""
+        steps = (
+            np.diff(np.unique(np.r_[self.t0, gates_of(self.survey)])) if self.time_steps is None else self.time_steps
+        )
+        if self._mesh_in_time is None or not np.array_equal(self._mesh_in_time[0], np.r_[self.t0, steps]):
+            self._mesh_in_time = np.r_[self.t0, steps], TensorMesh([steps], [self.t0])
+        return self._mesh_in_time[1]
+
+    @time_mesh.deleter
+    def time_mesh(self) -> None:
+        self._mesh_in_time = None
+
+    _mesh_in_time: tuple[np.ndarray, TensorMesh] | None = None
+
+    def fields(self, m: Any = None) -> TransientFields:
+        """The data of the model `m`, in an object that solves for a source's fields when it is indexed."""
+        problem, experiments = self._problem_of(m), self._experiments()
+        return TransientFields(
+            self, problem, self._data(problem, experiments, not self.forward_only), _key(experiments)
+        )
+
+    def dpred(self, m: Any = None, f: Any = None) -> np.ndarray:
+        """The survey's data, for the model of the fields `f` if they are given."""
+        experiments = self._experiments()
+        if f is not None and not isinstance(f, TransientFields):
+            raise InputError(
+                f"f is a {type(f).__name__}. Give what this simulation's fields() returned, or leave it out."
+            )
+        if f is not None and f.key == _key(experiments):
+            return f.data.copy()
+        return self._data(self._problem_of(m) if f is None else f.problem, experiments, keep=False).copy()
+
+    def check_basis(self, m: Any = None, sources: Sequence[int] | None = None) -> np.ndarray:
+        """Solve some sources on the fine mesh too, and return the basis's error for each, as `FDEMSimulation` does."""
+        listed, problem, experiments = self._sources_to_check(sources), self._problem_of(m), self._experiments()
+        data = self._data(problem, experiments, keep=False)
+        return self._basis_errors(problem, experiments, data, listed)
+
+    @property
+    def _nodes(self) -> np.ndarray | None:
+        return None if self.time_steps is None else self.t0 + np.r_[0, np.cumsum(self.time_steps)]
+
+    def _check_methods(self) -> None:
+        if self.primary is not None:
+            raise IncompatibleMethodsError(
+                f"{self.primary.name!r} cannot work with {self.stepper.name!r}: a primary field is known at one shift, "
+                "and a stepper needs its whole history on every anomalous edge. Leave `primary` out: the sources' "
+                "steady fields are taken out of the time domain anyway."
+            )
+        if self.basis is not None and self.basis.tolerance is not None:
+            raise IncompatibleMethodsError(
+                f"{self.basis.name!r} cannot meet a `tolerance` with {self.stepper.name!r}: that would take every "
+                "solve to the fine mesh. Leave out the tolerance, or the basis."
+            )
+
+    def _experiments(self) -> list[Experiment]:
+        self._check_methods()
+        checks.check_steps(self.time_steps)
+        checks.check_survey(self.mesh, self.survey, self.t0, self._nodes)
+        return experiments_of(self.survey, self.t0, self._nodes)
+
+    def _space(self, problem: Discretized, experiments: list[Experiment], keep: bool, fine: bool = False) -> Space:
+        """Solves of an older model, for its fields, must not meet the current one's factorisations."""
+        store = self._store if problem is self._problem else Store(self._store.limit)
+        pencil, on_basis = problem.system.pencil, self.basis is not None and not fine
+        transient = store.get("transient", lambda: problem.system.transient(self._mix.fine_solver, store.cache))
+        role = "fine_solver" if self.basis and fine else "linear_solver"
+        reduction, solver = Unreduced(pencil, transient), self._mix.fine_solver
+        if on_basis:
+            # Early fields are near the sources, where the fine cells are kept. The basis is for the late ones.
+            shift, reducer = 1 / _longest_lag(experiments), self._prepared_basis()
+            with self.report.stage("basis"):
+                reduction, solver = (
+                    store.get(("basis", shift), lambda: reducer.reduce(pencil, shift)),
+                    self.linear_solver,
+                )
+            self.report.details["basis"], self.report.unknowns = reducer.description, reduction.pencil.size
+        solves = Solves(reduction.pencil, solver, store, self.report, keep, self.progress, role, on_basis and shift)
+        return Space(pencil, transient, reduction, solves)
+
+    def _data(self, problem: Discretized, experiments: list[Experiment], keep: bool) -> np.ndarray:
+        key = _key(experiments)
+        if problem.data is not None and problem.data[0] == key:
+            return problem.data[1]
+        data, stepping = np.zeros(sum(len(c.places) for e in experiments for c in e.columns)), self._stepping
+        self._new_report(problem)
+        if experiments:
+            checks.warn_of_small_mesh(self.mesh, problem.materials, self.survey, _last_lag(experiments))
+            several = sum(len(experiment.columns) for experiment in experiments) > 1
+            space = self._space(problem, experiments, keep or several)
+            schemes, errors = zip(*(stepping.data(space, one, data, "fields") for one in experiments), strict=True)
+            solves, shifts = (sum(len(getattr(s, part)) for s in schemes) for part in ("stages", "shifts"))
+            self.report.details["stepper"], self.report.time_error = f"{solves} solves, {shifts} shifts", max(errors)
+            if self.basis is not None and self.basis.probes:
+                errors = self._basis_errors(problem, experiments, data, self._outermost(experiments))
+                record_error(self.report, self.basis, float(max(errors)), "In time")
+        if self.forward_only:
+            self._store.clear()
+        problem.data = key, data
+        return data
+
+    def _outermost(self, experiments: list[Experiment]) -> list[Any]:
+        """The probes: the sources at the survey's edge have the most coarse cells near them."""
+        sources = list(dict.fromkeys(column.source for experiment in experiments for column in experiment.columns))
+        centres = np.array([np.atleast_2d(source.location).mean(axis=0) for source in sources])
+        return [
+            sources[n] for n in np.argsort(-np.linalg.norm(centres - centres.mean(axis=0), axis=1))[: self.basis.probes]
+        ]
+
+    def _basis_errors(
+        self, problem: Discretized, experiments: list[Experiment], data: np.ndarray, sources: list
+    ) -> np.ndarray:
+        space, errors = (
+            self._space(problem, experiments, keep=False, fine=True),
+            {source: [np.zeros(0)] for source in sources},
+        )
+        for experiment in experiments:
+            chosen = dataclasses.replace(experiment, columns=[c for c in experiment.columns if c.source in errors])
+            for passage in passages(space, chosen, self._stepping.scheme(experiment)):
+                for column, answer in zip(passage.columns, passage.data(space, "error estimate"), strict=True):
+                    errors[column.source].append(abs(data[column.places] - answer.data) / answer.sizes)
+        joined = (np.concatenate(errors[source]) for source in sources)
+        return np.array([np.quantile(parts, 0.9, method="higher") if len(parts) else 0.0 for parts in joined])
+
+    @property
+    def _stepping(self) -> Stepping:
+        return Stepping(self.stepper, self._settled)
+
+    def _snapshots(self, problem: Discretized, source: Any, unknown: Unknown) -> tuple[np.ndarray, Callable]:
+        """A source's unknown at all `times`, and the function that turns it into a field."""
+        experiments, times = self._experiments(), self.times
+        waveform = waveform_of(source, self.t0, times[-1], self._nodes)
+        schedule = schedule_of(waveform, times, self._nodes)
+        own = next((e for e in experiments if any(c.source is source for c in e.columns)), Experiment(schedule, []))
+        scheme, space = self._stepping.scheme(own, schedule), self._space(problem, experiments or [own], keep=False)
+        drive, basis = space.transient.drive(source, unknown), space.reduction.prolongation
+        recurrence, sums = space.recurrence(scheme, unknown == "electric field"), [r.field for r in scheme.readings]
+        coarse = recurrence.forward("fields", basis.restrict(drive.forcing[:, None]), sums, slice(None), [None])
+        unknowns = basis.prolong(coarse[:, :, 0].T) + np.outer(drive.steady, list(map(waveform, schedule.gates)))
+        return unknowns[:, np.searchsorted(schedule.gates, waveform.snapped(times))], space.transient.on_mesh
+
+    def _sensitivity(self, m: Any, f: Any) -> Sensitivity:
+        parameters, problem, experiments = self._parameters(m), self._problem_of(m), self._experiments()
+        data, stepping, key = self._data(problem, experiments, keep=True), self._stepping, _key(experiments)
+        self._new_report(problem)
+        space = self._space(problem, experiments, keep=True)
+        if self._tapes is None or self._tapes[0] is not problem or self._tapes[1] != key:
+            self._tapes, allocate = None, functools.partial(self._store.fields, kind=float)
+            blocks = (p for one in experiments for p in passages(space, one, stepping.scheme(one)))
+            self._tapes = problem, key, [Linearised(space, passage, allocate) for passage in blocks]
+        return Sensitivity(space, self._tapes[2], (len(data), parameters), self._store.limit / 2)
+
+    def _survey_key(self, m: Any) -> tuple:
+        self._problem_of(m)
+        return _key(self._experiments())
+
+
+def _key(experiments: list[Experiment]) -> tuple:
+    return tuple((experiment.timing, *(column.key for column in experiment.columns)) for experiment in experiments)
+
+
+def _longest_lag(experiments: list[Experiment]) -> float:
+    return float(max((e.schedule.gates[-1] - e.schedule.waveform.corners[0] for e in experiments), default=0) or 1)
+
+
+def _last_lag(experiments: list[Experiment]) -> float:
+    """The longest time from a corner of a waveform to a gate before the next corner."""
+    schedules = (experiment.schedule for experiment in experiments)
+    return max(t - s.waveform.corners[max(s.waveform.index(t), 0)] for s in schedules for t in s.gates)

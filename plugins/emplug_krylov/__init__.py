@@ -1,0 +1,45 @@
+"""Every gate from a few shifts, with no time steps.
+
+An eigenmode of the pencil that decays at the rate r answers the waveform with the convolution
+
+    u(t) = integral of exp(-r lag) dw(t - lag).
+
+    1. Split the lags into windows, each of about a decade and a half, with one shift s for each.
+    2. In a window, expand the integral in Chebyshev polynomials of z = s / (s + r).
+    3. z stands for s A(s)^-1 M, so the polynomials cost one solve each, and span a rational Krylov space.
+    4. The last terms estimate the error. The simulation asks for more until that meets the tolerance.
+
+`windows` holds steps 1 and 3, and `convolution` the integral.
+"""
+
+from __future__ import annotations
+
+import emplug
+
+
+class RationalKrylov(emplug.TimeStepper):
+    """Every gate from a few shifts and a few dozen solves each, with no time steps: the fastest stepper."""
+
+    name = "rational-krylov"
+    tolerance = emplug.options.number("The relative error allowed at each gate.", 5e-4, above=0, below=1)
+
+    def plan(self, schedule: emplug.Schedule, tolerance: float) -> emplug.Scheme:
+        import numpy as np
+
+        from emplug_krylov.convolution import convolution, lag_range
+        from emplug_krylov.windows import windows
+
+        scheme, waveform = emplug.Scheme(), schedule.waveform
+        terms = np.full((len(schedule.gates), 3), emplug.Sum())
+        for window in windows(*lag_range(waveform, schedule.gates), tolerance):
+            responses = [convolution(waveform, gate, window.lags, window.rates) for gate in schedule.gates]
+            if np.any(responses):
+                terms += window.expand(scheme, np.array(responses))
+        for field, *errors in terms:
+            scheme.read(field, *errors)
+        return scheme
+
+
+@emplug.hookimpl
+def emplug_methods() -> list[type[emplug.Method]]:
+    return [RationalKrylov]
