@@ -2,6 +2,7 @@
 
 import numpy as np
 from simpeg.electromagnetics import frequency_domain as fdem
+from simpeg.electromagnetics import time_domain as tdem
 
 from benchmarks.cases import Case
 
@@ -38,3 +39,15 @@ def simpeg_data(case: Case) -> tuple[np.ndarray, dict]:
         **case.inputs, solver=Pardiso, solver_opts={"is_symmetric": True}, forward_only=True
     )
     return simulation.dpred(case.sigma), {"converged": True}
+
+
+def simpeg_transient(case: Case, time_steps: list) -> np.ndarray:
+    """Data from SimPEG's backward Euler with Pardiso, in its faster formulation. Needs pydiso."""
+    from pymatsolver import Pardiso
+
+    options = {"is_symmetric": True, "is_positive_definite": True}
+    # SimPEG takes steps that differ by less than its threshold for equal, and these are tens of nanoseconds.
+    simulation = tdem.Simulation3DElectricField(
+        **case.inputs, time_steps=time_steps, solver=Pardiso, solver_opts=options, dt_threshold=1e-12
+    )
+    return simulation.dpred(case.sigma)

@@ -102,8 +102,8 @@ class Report:
         for solve in self.solves:
             work = f"{max(solve.iterations)} iterations, " if any(solve.iterations) else ""
             lines.append(
-                f"{solve.purpose} at {describe(solve.shift)}: {len(solve.residuals)} x {solve.solver} ({solve.detail}), "
-                f"{work}residual {max(solve.residuals):.1e}"
+                f"{solve.purpose} at {describe(solve.shift)}: {len(solve.residuals)} x {solve.solver} "
+                f"({solve.detail}), {work}residual {max(solve.residuals):.1e}"
             )
         lines.append("seconds: " + ", ".join(f"{name} {seconds:.2f}" for name, seconds in self.seconds.items()))
         return "\n".join(lines)

@@ -60,7 +60,10 @@ class Waveform:
             piece, tests = Chebyshev.interpolate(current, _DEGREE, (a, b)), np.linspace(a + inset, b - inset, 6)
             within = (times > a + inset) & (times < b - inset)
             misfit = piece(np.r_[tests, times[within]]) - np.r_[current(tests), values[within]]
-            return piece.trim(1e-13 * peak) if abs(misfit).max() <= _MISFIT * peak else None
+            if abs(misfit).max() > _MISFIT * peak:
+                return None
+            piece = piece.trim(1e-13 * peak)
+            return piece if piece.degree() else Chebyshev(current((a + b) / 2), (a, b))
 
         found = (piece for a, b in itertools.pairwise(ends) for piece in _longest_pieces(fit, a, b))
         pieces = list(itertools.islice(found, _MOST_PIECES + len(ends)))
@@ -89,7 +92,7 @@ class Waveform:
     def jumps(self) -> np.ndarray:
         """The change of w across each corner."""
         before, after = np.array([(self(t), piece(t)) for t, piece in zip(self.corners, self.pieces, strict=True)]).T
-        peak = max(abs(self.initial), *(abs(piece.coef).max() for piece in self.pieces))
+        peak = max(abs(self.initial), *(np.abs(piece.coef).max() for piece in self.pieces))
         return np.where(abs(after - before) > 10 * _MISFIT * peak, after - before, 0.0)
 
     @property

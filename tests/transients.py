@@ -75,7 +75,7 @@ def convolved(waveform, gate, seed, scale):
     rates = modes(seed, scale)[1]
     corners = np.r_[0, 3e-5, 1.1e-4, 1.3e-4, 1.6e-4, 2.1e-4, 2.3e-4, 3.1e-4, 3.2e-4]
     ends, nudge = np.r_[corners[corners < gate], gate], 1e-14
-    crowded = 1 - np.linspace(1, 0, 400) ** 2
+    crowded = 1 - np.linspace(1, 0, 300) ** 2
     times = np.unique(np.concatenate([a + nudge + (b - a - 2 * nudge) * crowded for a, b in itertools.pairwise(ends)]))
     waveform.epsilon = 0.0
     currents = np.r_[float(waveform.has_initial_fields), [waveform.eval(t) for t in times]]

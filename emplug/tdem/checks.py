@@ -94,8 +94,9 @@ def warn_of_small_mesh(mesh: BaseMesh, materials: Materials, survey: Any, second
     room = min((points - lower).min(), (upper - points).min())
     if room < _DISTANCES * distance:
         warnings.warn(
-            f"The mesh is too small for the last gate: it ends {room:.3g} m from the survey, and the diffusion distance "
-            f"after {seconds:.3g} s in {mean:.3g} S/m is {distance:.3g} m. Pad it to {3 * distance:.3g} m on every side.",
+            f"The mesh is too small for the last gate: it ends {room:.3g} m from the survey, and the diffusion "
+            f"distance after {seconds:.3g} s in {mean:.3g} S/m is {distance:.3g} m. Pad it to {3 * distance:.3g} m "
+            "on every side.",
             AccuracyWarning,
             stacklevel=2,
         )

@@ -20,7 +20,7 @@ class TransientFields(FieldsTDEM):
 
     def __init__(self, simulation: Any, problem: Discretized | None = None, data: Any = None, key: Any = None) -> None:
         super().__init__(simulation)
-        self._knownFields, self._aliasFields = {}, {name: [name, place, None] for name, place in _PLACES.items()}
+        self._aliasFields = {name: [name, place, None] for name, place in _PLACES.items()}
         self.problem, self.data, self.key = problem or simulation._problem_of(None), data, key
         self._last: dict[Unknown, tuple[Any, np.ndarray, Callable]] = {}
 

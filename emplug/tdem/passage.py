@@ -116,7 +116,7 @@ class Passage:
 
 
 def _sizes(data: np.ndarray, fields: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    """What an error is relative to, by channel and gate. A datum on a null or at a change of sign has no size itself."""
+    """What an error is relative to, by channel and gate. A datum on a null or a change of sign has no size."""
     sizes = np.maximum.reduce([abs(data), 1e-2 * fields, 1e-4 * terms]) + np.finfo(float).tiny
     sizes[:, 1:-1] = np.maximum(sizes[:, 1:-1], 0.1 * np.minimum(sizes[:, :-2], sizes[:, 2:]))
     return sizes

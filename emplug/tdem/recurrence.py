@@ -33,7 +33,7 @@ class Recurrence:
         ``source(stage)`` is added to a stage's right-hand side. ``record(stage, load, solution)`` sees each solve.
         """
         stages, uses = self._scheme.stages, _by_stage(sums)
-        last_use = {j: n for n, stage in enumerate(stages) for terms in stage[1:] for j in terms.weights}  # type: ignore[attr-defined]
+        last_use = {j: n for n, stage in enumerate(stages) for terms in stage[1:] for j in terms.weights}
         held: dict[int, np.ndarray] = {}
 
         def value(terms: Sum) -> np.ndarray:

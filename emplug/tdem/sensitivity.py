@@ -82,7 +82,7 @@ class Linearised:
 
         def visit(n: int, z: np.ndarray) -> None:
             for adjoint, chosen in shared.values():
-                left, right = z[:, chosen], self._tape[:, np.take(which, chosen), :, n]
+                left, right = z[:, chosen], self._tape[..., n][:, np.take(which, chosen)]
                 if left.any():
                     adjoint.add_pencil(left, right[:, :, 0], 0, 1)
                     if self._reduced:

@@ -158,8 +158,7 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
         role = "fine_solver" if self.basis and fine else "linear_solver"
         reduction, solver = Unreduced(pencil, transient), self._mix.fine_solver
         if on_basis:
-            # Early fields are near the sources, where the fine cells are kept. The basis is for the late ones.
-            shift, reducer = 1 / _longest_lag(experiments), self._prepared_basis()
+            shift, reducer = _basis_shift(self.mesh, problem.materials, experiments), self._prepared_basis()
             with self.report.stage("basis"):
                 reduction, solver = (
                     store.get(("basis", shift), lambda: reducer.reduce(pencil, shift)),
@@ -183,8 +182,8 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
             solves, shifts = (sum(len(getattr(s, part)) for s in schemes) for part in ("stages", "shifts"))
             self.report.details["stepper"], self.report.time_error = f"{solves} solves, {shifts} shifts", max(errors)
             if self.basis is not None and self.basis.probes:
-                errors = self._basis_errors(problem, experiments, data, self._outermost(experiments))
-                record_error(self.report, self.basis, float(max(errors)), "In time")
+                probed = self._basis_errors(problem, experiments, data, self._outermost(experiments))
+                record_error(self.report, self.basis, float(probed.max()), "In time")
         if self.forward_only:
             self._store.clear()
         problem.data = key, data
@@ -250,8 +249,13 @@ def _key(experiments: list[Experiment]) -> tuple:
     return tuple((experiment.timing, *(column.key for column in experiment.columns)) for experiment in experiments)
 
 
-def _longest_lag(experiments: list[Experiment]) -> float:
-    return float(max((e.schedule.gates[-1] - e.schedule.waveform.corners[0] for e in experiments), default=0) or 1)
+def _basis_shift(mesh: BaseMesh, materials: Materials, experiments: list[Experiment]) -> float:
+    """Nearly zero, as far as rounding allows. Any other shift builds a decay into the basis, which late gates feel."""
+    longest = max((e.schedule.gates[-1] - e.schedule.waveform.corners[0] for e in experiments), default=0) or 1
+    diffusivity = materials.inverse_permeability.values.max() / materials.conductivity.values[:, :3].min()
+    # A power of ten, so that it does not move with the model.
+    rounding = 10 ** np.floor(np.log10(1e-12 * diffusivity / min(h.min() for h in mesh.h) ** 2))
+    return float(max(1e-3 / longest, rounding))
 
 
 def _last_lag(experiments: list[Experiment]) -> float:

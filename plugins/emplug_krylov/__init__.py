@@ -4,7 +4,7 @@ An eigenmode of the pencil that decays at the rate r answers the waveform with t
 
     u(t) = integral of exp(-r lag) dw(t - lag).
 
-    1. Split the lags into windows, each of about a decade and a half, with one shift s for each.
+    1. Split the lags into windows, each of up to two decades, with one shift s for each.
     2. In a window, expand the integral in Chebyshev polynomials of z = s / (s + r).
     3. z stands for s A(s)^-1 M, so the polynomials cost one solve each, and span a rational Krylov space.
     4. The last terms estimate the error. The simulation asks for more until that meets the tolerance.
@@ -27,10 +27,10 @@ class RationalKrylov(emplug.TimeStepper):
         import numpy as np
 
         from emplug_krylov.convolution import convolution, lag_range
-        from emplug_krylov.windows import windows
+        from emplug_krylov.windows import ESTIMATES, windows
 
         scheme, waveform = emplug.Scheme(), schedule.waveform
-        terms = np.full((len(schedule.gates), 3), emplug.Sum())
+        terms = np.full((len(schedule.gates), 1 + ESTIMATES), emplug.Sum())
         for window in windows(*lag_range(waveform, schedule.gates), tolerance):
             responses = [convolution(waveform, gate, window.lags, window.rates) for gate in schedule.gates]
             if np.any(responses):

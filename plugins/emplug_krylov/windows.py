@@ -10,11 +10,13 @@ from scipy.fft import dct
 import emplug
 
 # The ratio of a window's longest lag to its shortest. A wider one saves a factorisation, and takes more solves.
-_WIDEST = 40
+_WIDEST = 100
 # A late datum is what is left when fast modes that were far larger have died. So every term carries this
 # power of z, which makes the series' error die with them.
 _FILTER = 4
 _MOST_TERMS = 150
+# The sums of this many last terms, and of fewer, estimate the error.
+ESTIMATES = 3
 _Z = (1 + np.cos(np.pi * (np.arange(512) + 0.5) / 512)) / 2
 
 
@@ -33,7 +35,7 @@ class Window:
         return self.shift * (1 / _Z - 1)
 
     def expand(self, scheme: emplug.Scheme, responses: np.ndarray) -> np.ndarray:
-        """Add the solves to a scheme. For each row of `responses`, return the series and two estimates of its error."""
+        """Add the solves to a scheme. For each row of `responses`, return the series and estimates of its error."""
         shift, vector = self.shift, scheme.forcing
         for _ in range(self.power):
             vector = scheme.solve(shift, shift * vector)
@@ -46,12 +48,8 @@ class Window:
             return sum(map(emplug.Sum.__mul__, polynomials[first:], weights[first:]), emplug.Sum())
 
         coefficients = _coefficients(responses, self.power)
-        return np.array(
-            [[series(row), series(row, -_TAIL), series(row, -2 * _TAIL)] for row in coefficients[:, : self.terms]]
-        )
-
-
-_TAIL = 2
+        tails = range(-ESTIMATES, 0)
+        return np.array([[series(row), *(series(row, n) for n in tails)] for row in coefficients[:, : self.terms]])
 
 
 def windows(shortest: float, longest: float, tolerance: float) -> list[Window]:
@@ -66,17 +64,14 @@ def windows(shortest: float, longest: float, tolerance: float) -> list[Window]:
 
 def _design(ratio: float, tolerance: float) -> tuple[float, int]:
     """The shift and the fewest terms for lags from one to `ratio`, over an earth whose data decay as t^-2.5."""
-    lags, shifts = np.geomspace(1, ratio, 12)[:, None], np.geomspace(0.2, 40, 24)
+    lags, shifts = np.geomspace(1, ratio, 12)[:, None], np.geomspace(0.03, 40, 32)
     errors = []
     for shift in shifts:
         coefficients = abs(_coefficients(np.exp(-lags * shift * (1 / _Z - 1)), _FILTER))[:, :_MOST_TERMS]
-        errors.append((coefficients * (1 + _FUDGE * (shift * lags) ** 2.5)).max(axis=0))
+        errors.append((coefficients * (1 + (shift * lags) ** 2.5)).max(axis=0))
     beyond = np.maximum.accumulate(np.array(errors)[:, ::-1], axis=1)[:, ::-1]
-    terms = min(int((beyond.min(axis=0) > max(tolerance, 1e-11)).sum()) + _TAIL, _MOST_TERMS - 1)
-    return shifts[beyond[:, terms - _TAIL].argmin()], max(terms, 3 * _TAIL)
-
-
-_FUDGE = 0.01
+    terms = min(int((beyond.min(axis=0) > max(tolerance, 1e-11)).sum()) + ESTIMATES, _MOST_TERMS - 1)
+    return shifts[beyond[:, terms - ESTIMATES].argmin()], max(terms, 2 * ESTIMATES)
 
 
 def _coefficients(responses: np.ndarray, power: int) -> np.ndarray:

@@ -80,7 +80,7 @@ def biot_savart(mesh: BaseMesh, points: np.ndarray) -> np.ndarray | None:
     for start, end in itertools.pairwise(points):
         length = np.linalg.norm(end - start)
         share = (end - start)[directions] / length
-        distances = sum(np.linalg.norm(centres - point, axis=1) for point in (start, end))
+        distances = np.linalg.norm(centres - start, axis=1) + np.linalg.norm(centres - end, axis=1)
         along = np.clip((centres - start) @ (end - start) / length**2, 0, 1)
         gaps = np.linalg.norm(centres - start - along[:, None] * (end - start), axis=1)
         if (gaps < _WIRE_RADIUS * lengths * abs(share)).any():

@@ -1,6 +1,6 @@
 """Backward differentiation formulas, after Astic's comparison of them for transient electromagnetics.
 
-With v = u - w M^-1 f, which is continuous even where w jumps, the problem is M dv/dt + S u = 0. BDF of order k
+With v = u - (w - w_0) M^-1 f, which is continuous where w jumps, the problem is M dv/dt + S u = 0. BDF of order k
 takes dv/dt from the polynomial through v at this step and at k earlier ones. `marching` holds that, `starter` the
 steps that have no such history, and `steps` their lengths.
 """

@@ -26,16 +26,18 @@ class Node(NamedTuple):
 
 def march(schedule: emplug.Schedule, steps: list[Step]) -> emplug.Scheme:
     scheme, waveform = emplug.Scheme(adaptive=schedule.nodes is None), schedule.waveform
-    nodes = [Node(waveform.corners[0], emplug.Sum(), -waveform.initial * scheme.forcing)]
+    nodes = [Node(waveform.corners[0], emplug.Sum(), emplug.Sum())]
     for step in steps:
         (first, *rest), piece = _BDF[step.order], waveform.index(step.end)
         shift, history = first / step.length, _history(nodes, step, waveform.corners[piece])
         if history is None:
-            starter = Starter(scheme, nodes[-1].v, step.start, waveform.pieces[piece], shift, step.order)
+            starter = Starter(
+                scheme, nodes[-1].v, step.start, waveform.pieces[piece] - waveform.initial, shift, step.order
+            )
             nodes.append(Node(step.end, *starter.at(step.end), starter))
             continue
-        forcing = waveform(step.end) * scheme.forcing
-        load = shift * forcing - sum(weight / step.length * node.v for weight, node in zip(rest, history, strict=True))
+        forcing = (waveform(step.end) - waveform.initial) * scheme.forcing
+        load = sum((-a / step.length * node.v for a, node in zip(rest, history, strict=True)), shift * forcing)
         u = scheme.solve(shift, load, guess=_interpolated(history, step.end))
         nodes.append(Node(step.end, u, u - forcing))
 

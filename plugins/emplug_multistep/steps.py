@@ -63,6 +63,6 @@ def automatic_steps(schedule: emplug.Schedule, order: int, hybrid: bool, toleran
 
 
 def _steps_to_a_gate(order: int, tolerance: float) -> int:
-    """After n equal steps, t^-p is off by p (p + 1) ... (p + order) / (order + 1) / n^order. Aim at half the tolerance."""
+    """For half the tolerance: n equal steps put t^-p off by p (p + 1) ... (p + order) / (order + 1) / n^order."""
     error = math.prod(range(_DECAY, _DECAY + order + 1)) / (order + 1)
     return max(math.ceil((2 * error / tolerance) ** (1 / order)), 4 * order)

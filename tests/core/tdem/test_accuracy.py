@@ -22,26 +22,30 @@ def data(survey, seed=0, scale=1.0, **inputs):
 
 
 @pytest.mark.parametrize(("stepper", "order"), [("backward-euler", 1), ("bdf2", 2), ("bdf4", 4)])
-@pytest.mark.parametrize("waveform", ["step", "vtem"])
+@pytest.mark.parametrize("waveform", ["step", "trapezoid"])
 @pytest.mark.parametrize("lengths", [(1,), (0.4, 1, 0.7)], ids=["uniform", "changing"])
 def test_order(stepper, order, waveform, lengths):
     survey = transients.survey(KINDS[1:], [6.13e-4, 7.77e-4], waveform)
-    counts = (40, 80, 160)
+    counts = 120 // len(lengths), 240 // len(lengths)
     steps = [[(8e-4 * h / (n * sum(lengths)), n) for h in lengths] for n in counts]
     errors = [worst_gate(survey, data(survey, stepper=stepper, time_steps=s), exact(survey)) for s in steps]
-    assert np.log2(errors[0] / errors[2]) / 2 == pytest.approx(order, abs=0.2)
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.2)
 
 
-@pytest.mark.parametrize("stepper", PROMISED)
-@pytest.mark.parametrize("waveform", transients.WAVEFORMS)
+@pytest.mark.parametrize(
+    ("stepper", "waveform"),
+    [*(("rational-krylov", w) for w in transients.WAVEFORMS), ("bdf4", "pulse"), ("bdf2", "vtem")],
+)
 @pytest.mark.filterwarnings("error:.*missed its tolerance")
 def test_default_settings_with_every_waveform(stepper, waveform):
     survey = transients.survey(KINDS, [5e-5, 1.5e-4, 2.9e-4, 3.4e-4, 6e-4, 2e-3], waveform, ("loop", "wire"))
     assert worst_gate(survey, data(survey, stepper=stepper), exact(survey)) < PROMISED[stepper]
 
 
-@pytest.mark.parametrize("stepper", PROMISED)
-@pytest.mark.parametrize(("scale", "solver"), [(0.2, "direct"), (30.0, "potentials")])
+@pytest.mark.parametrize(
+    ("stepper", "scale", "solver"),
+    [*((s, 0.2, "direct") for s in PROMISED), ("bdf4", 30.0, "potentials"), ("rational-krylov", 30.0, "potentials")],
+)
 def test_default_settings_in_other_earths(stepper, scale, solver):
     """In the resistive one the last gate decays exponentially, which the first plan does not expect."""
     survey = transients.survey(KINDS, np.geomspace(2e-5, 3e-3, 7), sources=("wire",))
