@@ -14,6 +14,7 @@ from emplug.errors import IncompatibleMethodsError, InputError
 from emplug.interfaces import Discretization, LinearSolver, PrimaryField, ReducedBasis, TimeStepper
 from emplug.interfaces.transient import Unknown
 from emplug.invertible import Invertible
+from emplug.materials import Materials
 from emplug.memory import Store
 from emplug.mix import Mix, Role
 from emplug.reduced import record_error
