@@ -12,12 +12,14 @@ if TYPE_CHECKING:
     from emplug import local as local
     from emplug import options as options
     from emplug import shapes as shapes
+    from emplug import tensors as tensors
     from emplug import threads as threads
     from emplug.errors import AccuracyWarning as AccuracyWarning
     from emplug.errors import ConvergenceError as ConvergenceError
     from emplug.errors import EmplugError as EmplugError
     from emplug.errors import IncompatibleMethodsError as IncompatibleMethodsError
     from emplug.errors import InputError as InputError
+    from emplug.errors import InputWarning as InputWarning
     from emplug.errors import InsufficientMemoryError as InsufficientMemoryError
     from emplug.errors import PluginWarning as PluginWarning
     from emplug.fdem.simulation import FDEMSimulation as FDEMSimulation
@@ -46,15 +48,18 @@ if TYPE_CHECKING:
     from emplug.interfaces.transient import TransientSystem as TransientSystem
     from emplug.interfaces.transient import Unknown as Unknown
     from emplug.interfaces.upscaler import Upscaler as Upscaler
+    from emplug.interfaces.upscaler import Upscaling as Upscaling
     from emplug.jacobians import chain as chain
     from emplug.jacobians import linear_map as linear_map
     from emplug.jacobians import total as total
+    from emplug.logs.reading import read_well_log as read_well_log
     from emplug.materials import Materials as Materials
     from emplug.materials import Property as Property
     from emplug.materials import cell_values as cell_values
     from emplug.memory import Cache as Cache
     from emplug.memory import free_memory as free_memory
     from emplug.method import Method as Method
+    from emplug.overlaps import volume_shares as volume_shares
     from emplug.pencil import EdgePencil as EdgePencil
     from emplug.pencil import MatrixPencil as MatrixPencil
     from emplug.pencil import Pencil as Pencil
@@ -70,14 +75,17 @@ if TYPE_CHECKING:
     from emplug.scheme import Sum as Sum
     from emplug.source_terms import SourceTerms as SourceTerms
     from emplug.tdem.simulation import TDEMSimulation as TDEMSimulation
+    from emplug.upscaling import UpscaleMap as UpscaleMap
+    from emplug.upscaling import upscale as upscale
+    from emplug.upscaling import upscale_with_misfit as upscale_with_misfit
     from emplug.watch import Watch as Watch
     from emplug.waveform import Waveform as Waveform
     from emplug.wires import wire_currents as wire_currents
 
-_MODULES = ("local", "options", "shapes", "threads")
+_MODULES = ("local", "options", "shapes", "tensors", "threads")
 _NAMES = {
     "errors": "AccuracyWarning ConvergenceError EmplugError IncompatibleMethodsError InputError "
-    "InsufficientMemoryError PluginWarning",
+    "InputWarning InsufficientMemoryError PluginWarning",
     "fdem.simulation": "FDEMSimulation",
     "inner_products": "InnerProduct",
     "interfaces.discretization": "Anomaly Discretization Stations System",
@@ -86,11 +94,13 @@ _NAMES = {
     "interfaces.reduced_basis": "ReducedBasis Reducer Reduction ReductionAdjoint ReductionChange Scattering",
     "interfaces.time_stepper": "Schedule TimeStepper",
     "interfaces.transient": "Drive TransientSystem Unknown",
-    "interfaces.upscaler": "Upscaler",
+    "interfaces.upscaler": "Upscaler Upscaling",
     "jacobians": "chain linear_map total",
+    "logs.reading": "read_well_log",
     "materials": "Materials Property cell_values",
     "memory": "Cache free_memory",
     "method": "Method",
+    "overlaps": "volume_shares",
     "pencil": "EdgePencil MatrixPencil Pencil",
     "prolongation": "Prolongation",
     "registry": "available create hookimpl register unregister",
@@ -99,6 +109,7 @@ _NAMES = {
     "scheme": "Scheme Sum",
     "source_terms": "SourceTerms",
     "tdem.simulation": "TDEMSimulation",
+    "upscaling": "UpscaleMap upscale upscale_with_misfit",
     "watch": "Watch",
     "waveform": "Waveform",
     "wires": "wire_currents",

@@ -2,9 +2,10 @@
 
 import argparse
 import os
+import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import emplug
@@ -22,11 +23,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     run.add_argument("--example", required=True, metavar="NAME", help=f"one of: {', '.join(EXAMPLES)}")
     run.add_argument("--output", type=Path, default=Path(), metavar="FOLDER", help="default: the current folder")
     run.set_defaults(command=_run)
+    _add_upscale(commands.add_parser("upscale", help="turn a well log into a few layers that keep its response"))
     commands.add_parser("plugins", help="list the installed methods and their options").set_defaults(command=_plugins)
 
     options = parser.parse_args(arguments)
     try:
-        options.command(options)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(
+                f"emplug: warning: {_with_flags(message)}", file=sys.stderr
+            )
+            options.command(options)
     except (EmplugError, OSError) as error:
         print(f"emplug: error: {error}", file=sys.stderr)
         return 1
@@ -36,19 +42,72 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _add_upscale(parser: argparse.ArgumentParser) -> None:
+    add, length = parser.add_argument, {"type": _positive(float), "metavar": "METRES"}
+    add("log", type=Path, help="a LAS or CSV file")
+    add("--layers", type=_positive(int), default=8, metavar="N", help="equally thick; default: 8")
+    add(
+        "--frequency",
+        type=_positive(float),
+        nargs="+",
+        default=[300.0],
+        metavar="HZ",
+        help="fitted together; default: 300",
+    )
+    add("--height", default=40.0, help="of the airborne loops above the log's top; default: 40", **length)  # type: ignore[arg-type]
+    add("--separation", default=8.1, help="of the loops; default: 8.1", **length)  # type: ignore[arg-type]
+    add("--curve", metavar="NAME", help="default: the one that reads deepest into the formation")
+    add("--unit", help="of the curve, in place of the file's: ohm-m, S/m, mS/m or mmho/m")
+    add("--depth-unit", metavar="UNIT", help="in place of the file's: m or ft")
+    add("--top", type=float, default=-float("inf"), metavar="METRES", help="the least depth to keep")
+    add("--bottom", type=float, default=float("inf"), metavar="METRES", help="the greatest depth to keep")
+    add("--max-gap", help="between samples; default: ten times the usual one", **length)  # type: ignore[arg-type]
+    add("--output", type=Path, default=Path(), metavar="FOLDER", help="default: the current folder")
+    parser.set_defaults(command=_upscale)
+
+
 def _run(options: argparse.Namespace) -> None:
     if options.example not in EXAMPLES:
         raise InputError(f"There is no example called {options.example!r}. {suggestion(options.example, EXAMPLES)}")
-    try:
-        options.output.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot make the folder {options.output} ({error.strerror}). Give another --output."
-        ) from None
-    if not os.access(options.output, os.W_OK):
-        raise InputError(f"Cannot write in {options.output}. Give another --output.")
+    _make_folder(options.output)
     for path in EXAMPLES[options.example](options.output):
         print(f"wrote {path}")
+
+
+def _upscale(options: argparse.Namespace) -> None:
+    from emplug.logs.layering import upscale_log
+
+    _make_folder(options.output)
+    try:
+        paths = upscale_log(options)
+    except InputError as error:
+        raise InputError(_with_flags(error)) from None
+    for path in paths:
+        print(f"wrote {path}")
+
+
+def _with_flags(message: object) -> str:
+    """A message that names the log reader's arguments, with the command's flags in their place."""
+    arguments = r"\b(curve|depth_unit|unit|top|bottom|max_gap)="
+    return re.sub(arguments, lambda name: f"--{name[1].replace('_', '-')}", str(message))
+
+
+def _positive(kind: type) -> Callable[[str], float]:
+    def positive(text: str) -> float:
+        if not 0 < kind(text) < float("inf"):
+            raise ValueError(text)
+        return kind(text)
+
+    return positive
+
+
+def _make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {folder} ({error.strerror}). Give another --output.") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"Cannot write in {folder}. Give another --output.")
 
 
 def _plugins(options: argparse.Namespace) -> None:

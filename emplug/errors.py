@@ -28,6 +28,10 @@ class AccuracyWarning(UserWarning):
     """Some data may have fewer correct digits than the solver's tolerance suggests."""
 
 
+class InputWarning(UserWarning):
+    """Part of a file was chosen or left out."""
+
+
 class PluginWarning(UserWarning):
     """A plugin could not be loaded. The others still work."""
 

@@ -26,6 +26,11 @@ class Invertible(PluggableSimulation):
 
     storeJ: bool
 
+    @property
+    def _data_count(self) -> int:
+        """The survey's own `nD` does not see its receivers change."""
+        return sum(source.nD for source in self.survey.source_list)
+
     def _sensitivity(self, m: Any, f: Any) -> Jacobian:
         raise NotImplementedError
 
@@ -39,12 +44,12 @@ class Invertible(PluggableSimulation):
 
     def Jtvec(self, m: Any, v: Any, f: Any = None) -> np.ndarray:
         """J' v: the gradient of ``v @ data`` with respect to the model."""
-        v = _vector(v, self.survey.nD, "Jtvec", "datum")
+        v = _vector(v, self._data_count, "Jtvec", "datum")
         return v @ self.getJ(m, f) if self.storeJ else self._sensitivity(m, f).transpose_times(v)
 
     def getJ(self, m: Any, f: Any = None) -> np.ndarray:
         """The dense Jacobian, shaped (data, parameters). It is kept for reuse if `storeJ` is set."""
-        shape, key = (self.survey.nD, self._parameters(m)), self._survey_key(m)
+        shape, key = (self._data_count, self._parameters(m)), self._survey_key(m)
         if self._jacobian is not None and self._jacobian[0] == key:
             return self._jacobian[1]
         self._jacobian = None
@@ -62,8 +67,8 @@ class Invertible(PluggableSimulation):
 
     def getJtJdiag(self, m: Any, W: Any = None, f: Any = None) -> np.ndarray:
         """The diagonal of J' W' W J for diagonal data weights `W`, summed row by row without forming J."""
-        given = np.ones(self.survey.nD) if W is None else W.diagonal() if sp.issparse(W) or np.ndim(W) == 2 else W
-        weights = _vector(given, self.survey.nD, "getJtJdiag", "datum")
+        given = np.ones(self._data_count) if W is None else W.diagonal() if sp.issparse(W) or np.ndim(W) == 2 else W
+        weights = _vector(given, self._data_count, "getJtJdiag", "datum")
         key = self._survey_key(m), weights.tobytes()
         if self._diagonal is None or self._diagonal[0] != key:
             diagonal = np.zeros(self._parameters(m))

@@ -96,6 +96,6 @@ def _check_definite(mesh: BaseMesh, values: np.ndarray, name: str, hint: str) ->
 def _cells(mesh: BaseMesh, values: np.ndarray, bad: Any) -> str:
     indices = np.flatnonzero(bad)
     listed = ", ".join(map(str, indices[:5])) + (", ..." if len(indices) > 5 else "")
-    centre, first = (", ".join(f"{v:g}" for v in row[indices[0]]) for row in (mesh.cell_centers, values))
+    centre, first = (", ".join(f"{v:g}" for v in np.ravel(row[indices[0]])) for row in (mesh.cell_centers, values))
     count = "1 cell" if len(indices) == 1 else f"{len(indices)} cells"
     return f"{count} (index {listed}); the first is centred at ({centre}) and holds {first}"

@@ -21,7 +21,7 @@ class Setting:
 
     def __init__(self, mesh: BaseMesh, *methods: Method | None, others: tuple = ()) -> None:
         options = [value for method in methods if method is not None for value in method.options.values()]
-        self._parts = (mesh, *methods, *options, *others)
+        self._parts = (mesh, *map(float, mesh.origin), *methods, *options, *others)
 
     def __eq__(self, other: object) -> bool:
         theirs = getattr(other, "_parts", ())

@@ -7,6 +7,7 @@ import numpy as np
 from discretize.base import BaseMesh
 from simpeg.electromagnetics.frequency_domain import Simulation3DElectricField
 
+from emplug import shapes
 from emplug.fdem.fields import ElectricFields
 from emplug.fdem.problem import Problem, by_shift, data_slices
 from emplug.fdem.reduced_sensitivity import ReducedSensitivity
@@ -91,7 +92,7 @@ class FDEMSimulation(Invertible, Simulation3DElectricField):
             and self._store.fits((self.mesh.n_edges, self.survey.nSrc))
         ):
             f = self.fields(m)
-        data, slices = np.empty(self.survey.nD), data_slices(self.survey)
+        data, slices = np.empty(self._data_count), data_slices(self.survey)
         if f is None:
             for source, values in self._solve_data(*self._begin(m), self.survey.source_list, "fields"):
                 data[slices[source]] = values
@@ -178,4 +179,5 @@ class FDEMSimulation(Invertible, Simulation3DElectricField):
 
     def _survey_key(self, m: Any) -> tuple:
         problem = self._problem_of(m)
-        return tuple((source.uid, source.frequency, problem.layout(source)) for source in self.survey.source_list)
+        sources = self.survey.source_list
+        return tuple((s.uid, s.frequency, problem.layout(s), shapes.of(s) and shapes.key(s)) for s in sources)

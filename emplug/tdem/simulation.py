@@ -73,8 +73,7 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
         storeJ: bool = False,
         **kwargs: Any,
     ) -> None:
-        if kwargs.get("muMap") is not None or kwargs.get("muiMap") is not None:
-            raise InputError("The time domain cannot invert for permeability. Give mu= as values.")
+        _check_permeability(kwargs.get("muMap"), kwargs.get("muiMap"))
         mix = Mix.of(
             discretization=discretization, basis=basis, primary=primary, linear_solver=linear_solver, stepper=stepper
         )
@@ -133,6 +132,7 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
         return None if self.time_steps is None else self.t0 + np.r_[0, np.cumsum(self.time_steps)]
 
     def _check_methods(self) -> None:
+        _check_permeability(self.muMap, self.muiMap)
         if self.primary is not None:
             raise IncompatibleMethodsError(
                 f"{self.primary.name!r} cannot work with {self.stepper.name!r}: a primary field is known at one shift, "
@@ -244,6 +244,11 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
     def _survey_key(self, m: Any) -> tuple:
         self._problem_of(m)
         return _key(self._experiments())
+
+
+def _check_permeability(*mappings: Any) -> None:
+    if any(mapping is not None for mapping in mappings):
+        raise InputError("The time domain cannot invert for permeability. Give mu= as values.")
 
 
 def _key(experiments: list[Experiment]) -> tuple:

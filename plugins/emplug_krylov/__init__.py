@@ -9,7 +9,7 @@ An eigenmode of the pencil that decays at the rate r answers the waveform with t
     3. z stands for s A(s)^-1 M, so the polynomials cost one solve each, and span a rational Krylov space.
     4. The last terms estimate the error. The simulation asks for more until that meets the tolerance.
 
-`windows` holds steps 1 and 3, and `convolution` the integral.
+`windows` holds the first three.
 """
 
 from __future__ import annotations
@@ -26,13 +26,12 @@ class RationalKrylov(emplug.TimeStepper):
     def plan(self, schedule: emplug.Schedule, tolerance: float) -> emplug.Scheme:
         import numpy as np
 
-        from emplug_krylov.convolution import convolution, lag_range
         from emplug_krylov.windows import ESTIMATES, windows
 
         scheme, waveform = emplug.Scheme(), schedule.waveform
         terms = np.full((len(schedule.gates), 1 + ESTIMATES), emplug.Sum())
-        for window in windows(*lag_range(waveform, schedule.gates), tolerance):
-            responses = [convolution(waveform, gate, window.lags, window.rates) for gate in schedule.gates]
+        for window in windows(*waveform.lag_range(schedule.gates), tolerance):
+            responses = [waveform.response(gate, window.rates, window.lags) for gate in schedule.gates]
             if np.any(responses):
                 terms += window.expand(scheme, np.array(responses))
         for field, *errors in terms:

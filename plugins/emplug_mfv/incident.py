@@ -1,5 +1,6 @@
 """A background's electric field on the edges, in the form that the discrete equations need."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -29,7 +30,9 @@ class Incident:
     """
 
     def __init__(self, mesh: BaseMesh, background: emplug.Background, source: Any, shift: complex) -> None:
-        self._mesh, self._background, self._source, self._shift = mesh, background, source, shift
+        self._mesh, self._background, self._source, self._shift = mesh, background, copy.copy(source), shift
+        # This outlasts the call, and the user may move or turn the source meanwhile.
+        vars(self._source).update({k: v.copy() for k, v in vars(source).items() if isinstance(v, np.ndarray)})
         self.values, self._known = np.zeros(mesh.n_edges, complex), np.zeros(mesh.n_edges, bool)
         shape = shapes.of(source)
         assert shape is not None

@@ -14,7 +14,7 @@ from scipy.constants import mu_0
 from scipy.sparse.linalg import LinearOperator
 
 import emplug
-from emplug import shapes
+from emplug import shapes, tensors
 from emplug_mfv.incident import Incident
 from emplug_mfv.sampling import containing_cells, touched
 from emplug_mfv.system import EdgeSystem
@@ -72,8 +72,8 @@ class SecondarySystem(EdgeSystem):
 
     @functools.cached_property
     def anomaly(self) -> emplug.Anomaly:
-        conductivity = _with_components(self._background.conductivity, self._conductivity.weight.values.shape[1])
-        reluctivity = _with_components(
+        conductivity = tensors.with_components(self._background.conductivity, self._conductivity.weight.values.shape[1])
+        reluctivity = tensors.with_components(
             np.full((self._mesh.n_cells, 1), 1 / mu_0), self._reluctivity.weight.values.shape[1]
         )
         background = emplug.Materials(emplug.Property(conductivity), emplug.Property(reluctivity))
@@ -122,13 +122,7 @@ class SecondarySystem(EdgeSystem):
 
 def _difference(values: np.ndarray, background: np.ndarray) -> emplug.Property:
     count = max(values.shape[1], background.shape[1])
-    values, background = (_with_components(array, count) for array in (values, background))
+    values, background = (tensors.with_components(array, count) for array in (values, background))
     difference = values - background
     difference[abs(difference) <= _ROUNDING * background[:, :3].min(axis=1, keepdims=True)] = 0
     return emplug.Property(difference)
-
-
-def _with_components(values: np.ndarray, count: int) -> np.ndarray:
-    if values.shape[1] == count:
-        return values
-    return np.c_[np.broadcast_to(values, (len(values), 3)), np.zeros((len(values), count - 3))]

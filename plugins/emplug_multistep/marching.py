@@ -31,6 +31,8 @@ def march(schedule: emplug.Schedule, steps: list[Step]) -> emplug.Scheme:
         (first, *rest), piece = _BDF[step.order], waveform.index(step.end)
         shift, history = first / step.length, _history(nodes, step, waveform.corners[piece])
         if history is None:
+            if waveform.pieces[piece].degree():  # The starter continues the piece for about a step of its shift.
+                shift *= 4 ** math.floor(math.log(step.length / (step.end - step.start), 4) + 1e-6)
             starter = Starter(
                 scheme, nodes[-1].v, step.start, waveform.pieces[piece] - waveform.initial, shift, step.order
             )
@@ -43,6 +45,7 @@ def march(schedule: emplug.Schedule, steps: list[Step]) -> emplug.Scheme:
 
     for gate in schedule.gates:
         _read(scheme, waveform, nodes, steps, gate)
+    _add_inherited_errors(scheme, schedule)
     return scheme
 
 
@@ -91,6 +94,23 @@ def _error(
     total = sum((s.end - s.start) ** (order + 1) for s in steps[first - 1 : last] if s.order == order)
     gaps = (math.prod(node.time - other.time for other in around if other is not node) for node in around)
     return math.factorial(order) * total * sum((n.u / gap for n, gap in zip(around, gaps, strict=True)), emplug.Sum())
+
+
+def _add_inherited_errors(scheme: emplug.Scheme, schedule: emplug.Schedule) -> None:
+    """The data after a corner do not show what the steps before it missed. So try the scheme on made-up earths.
+
+    Each has a half-space's density of modes, rate^1.5, up to a fastest rate.
+    """
+    waveform, (shortest, longest) = schedule.waveform, schedule.waveform.lag_range(schedule.gates)
+    rates = np.geomspace(0.01 / longest, 300 / shortest, 20 + round(4 * math.log(longest / shortest)))
+    responses = scheme.response(rates)
+    for n, gate in enumerate(schedule.gates):
+        (lag, since_first), exact = waveform.lag_range(np.array([gate])), waveform.response(gate, rates)
+        if since_first > lag and exact.any():
+            earths = rates**2.5 * np.exp(-rates / np.geomspace(1 / since_first, 10 / lag, 5)[:, None])
+            error = (abs(earths @ (responses[n] - exact)) / (earths @ abs(exact))).max()
+            reading = scheme.readings[n]
+            scheme.readings[n] = reading._replace(errors=(*reading.errors, error * reading.field))
 
 
 def _interpolated(nodes: Sequence[Node], time: float) -> emplug.Sum:

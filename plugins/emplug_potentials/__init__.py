@@ -45,7 +45,7 @@ class PotentialsSolver(emplug.LinearSolver):
             return None
         from emplug_potentials.forecast import forecast
 
-        return forecast(pencil, self.cycle)
+        return forecast(pencil, self.cycle, not shift.imag)
 
     def prepare(self, pencil: emplug.Pencil, shift: complex, workload: emplug.Workload) -> emplug.Inverse:
         if not isinstance(pencil, emplug.EdgePencil):

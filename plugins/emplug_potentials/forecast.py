@@ -14,10 +14,10 @@ def has_stencils(pencil: emplug.EdgePencil) -> bool:
     return isinstance(pencil.mesh, TensorMesh) and pencil.edge_mass.is_diagonal and pencil.face_mass.is_diagonal
 
 
-def forecast(pencil: emplug.EdgePencil, cycle: str) -> emplug.Cost:
+def forecast(pencil: emplug.EdgePencil, cycle: str, real: bool = False) -> emplug.Cost:
     """Seconds and bytes in proportion to the edges."""
     setup, column, memory = (
         (2e-7, 1.2e-6, 250) if has_stencils(pencil) and cycle != "algebraic" else (5e-6, 1.5e-6, 1200)
     )
-    edges = pencil.size
+    edges, column = pencil.size, column / 2 if real else column
     return emplug.Cost(_START_SECONDS + setup * edges, _SECONDS_PER_CALL + column * edges, memory * edges)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.interpolate import interp1d
 from simpeg.electromagnetics.time_domain import sources
 
 import emplug
@@ -37,3 +38,11 @@ def test_noise_is_refused():
     noise = np.random.default_rng(0)
     with pytest.raises(emplug.InputError, match="PiecewiseLinearWaveform"):
         emplug.Waveform.of(sources.RawWaveform(waveform_function=lambda t: (t > 0) * noise.random()), 0.0, 1.0)
+
+
+def test_a_short_pulse_is_found_in_a_long_span_by_an_interpolant_that_starts_with_it():
+    pulse = interp1d([0, 1e-5, 2e-5, 3e-5, 1], [0, 0, 1, 0, 0])
+    waveform = emplug.Waveform.of(sources.RawWaveform(waveform_function=pulse), 0.0, 0.1)
+    assert waveform(2e-5) == pytest.approx(1)
+    with pytest.raises(emplug.InputError, match="zero wherever it was sampled"):
+        emplug.Waveform.of(sources.RawWaveform(waveform_function=lambda t: 0.0), 0.0, 0.1)

@@ -135,3 +135,15 @@ def test_sources_without_receivers_or_current(mesh, solver):
     simulation = emplug.FDEMSimulation(mesh, survey, sigmaMap=maps.IdentityMap(mesh), linear_solver=solver)
     assert relative(simulation.dpred(sigma), np.r_[np.zeros(6), fresh(mesh, models.wire_survey(), sigma)]) < 1e-5
     assert not simulation.Jtvec(sigma, np.zeros(survey.nD)).any()
+
+
+def test_a_moved_source_and_a_dropped_receiver_are_seen():
+    mesh, survey = models.tensor_mesh(), models.wire_survey()
+    model, inputs = models.earth(mesh)[:, 0], {"sigmaMap": maps.IdentityMap(), "storeJ": True}
+    simulation, source = emplug.FDEMSimulation(mesh, survey, **inputs), survey.source_list[0]
+    simulation.Jvec(model, model)
+    source.location = source.location + np.array([20, 0, 0])
+    moved = emplug.FDEMSimulation(mesh, models.wire_survey(shifts=(20.0,)), **inputs)
+    np.testing.assert_allclose(simulation.Jvec(model, model), moved.Jvec(model, model), rtol=1e-6)
+    source.receiver_list = source.receiver_list[:1]
+    np.testing.assert_allclose(simulation.dpred(model), moved.dpred(model)[:3], rtol=1e-6)

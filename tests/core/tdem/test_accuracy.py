@@ -111,3 +111,18 @@ def test_square_loop_on_two_layers(half):
         **earth,
     )
     np.testing.assert_allclose(ours.dpred(), 4 * 4e-7 * np.pi * abs(side), rtol=0.05)
+
+
+@pytest.mark.parametrize("stepper", ["backward-euler", "bdf2", "bdf4"])
+def test_a_ramp_far_shorter_than_a_step_is_a_step_off(stepper):
+    step = transients.survey(KINDS[1:2], [1e-3])
+    ramp = transients.survey(KINDS[1:2], [1e-3])
+    ramp.source_list[0].waveform = Src.RampOffWaveform(1e-8)
+    assert worst_gate(step, data(ramp, stepper=stepper), exact(step)) < emplug.create(stepper).tolerance
+
+
+@pytest.mark.parametrize("stepper", ["backward-euler", "bdf2", "bdf4"])
+def test_coarse_steps_before_the_last_corner_enter_the_estimate(stepper):
+    survey, steps = transients.survey(KINDS[1:2], [3.6e-4], "half sine"), [(1.6e-4, 2), (5e-7, 90)]
+    simulation = emplug.TDEMSimulation(MESH, survey, sigma=transients.modes()[0], stepper=stepper, time_steps=steps)
+    assert 0.01 < 0.5 * worst_gate(survey, simulation.dpred(), exact(survey)) < simulation.report.time_error

@@ -1,0 +1,1 @@
+"""Well logs: reading them, and turning them into layers."""

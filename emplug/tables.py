@@ -1,0 +1,134 @@
+"""Text files and tables of numbers, as people and their spreadsheets save them."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from emplug.errors import InputError
+
+LARGEST_BYTES = 2**28
+_MARKS = (
+    ("utf-32", codecs.BOM_UTF32_LE),
+    ("utf-32", codecs.BOM_UTF32_BE),
+    ("utf-16", codecs.BOM_UTF16_LE),
+    ("utf-16", codecs.BOM_UTF16_BE),
+)
+_MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
+_NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,' ]+([ed][+-]?\d+)?")
+_ROWS_TO_SNIFF = 300
+
+
+def read_text(path: Path) -> str:
+    """From UTF-8, UTF-16 or cp1252, with plain line ends."""
+    try:
+        if path.stat().st_size > LARGEST_BYTES:
+            raise InputError(f"{path} is larger than {LARGEST_BYTES // 2**20} MiB. Cut it to the part that you need.")
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path} ({error.strerror}). Check its name.") from None
+    if raw[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") or raw[:2] == b"\x1f\x8b":
+        raise InputError(f"{path} is a workbook or an archive, not text. Unpack it, or save it as CSV.")
+    encodings = [name for name, mark in _MARKS if raw.startswith(mark)] or ["utf-8-sig", "cp1252", "latin-1"]
+    if raw[:200].count(0) > len(raw[:200]) / 4 and encodings[0] == "utf-8-sig":
+        encodings = ["utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"]
+    for encoding in encodings:
+        try:
+            return re.sub(r"\r+\n|\r", "\n", raw.decode(encoding)).strip("\x1a\x00\ufeff")
+        except UnicodeDecodeError:
+            continue
+    raise InputError(f"{path} is not valid {encodings[0].upper()} text, and may be cut short. Save it again as UTF-8.")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows of text above the numbers, the rows of numbers as text, and the line of each of those."""
+
+    path: Path
+    headers: list[list[str]]
+    rows: list[list[str]]
+    lines: list[int]
+    separator: str
+
+    def numbers(self, column: int) -> np.ndarray:
+        """NaN where a value is missing. The table as a whole says whether a comma or a point marks decimals."""
+        decimal = self._decimal_mark()
+        grouping = "., '".replace(decimal, "")
+        grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+(\{decimal}\d*)?")
+        values = np.full(len(self.rows), np.nan)
+        for n, row in enumerate(self.rows):
+            text = row[column].lower() if column < len(row) else ""
+            plain = re.sub(f"[{grouping}]", "", text) if grouped.fullmatch(text) else text
+            try:
+                if text not in _MISSING:
+                    if any(mark in plain for mark in f"{grouping}_"):
+                        raise ValueError
+                    values[n] = float(plain.replace(decimal, ".").replace("d", "e"))
+            except ValueError:
+                raise InputError(
+                    f"{self.path}, line {self.lines[n]}: {row[column]!r} is not a number with {decimal!r} as its "
+                    "decimal mark. Mend it, or leave it empty."
+                ) from None
+        return values
+
+    def _decimal_mark(self) -> str:
+        votes = dict.fromkeys(".,", 0)
+        seen = set()
+        for text in (cell for row in self.rows for cell in row if _NUMBER.fullmatch(cell.lower())):
+            marks = re.findall("[.,]", text)
+            seen.update(marks)
+            # 1,234 could be either, and 1,234,567 has no decimals.
+            if marks and marks.count(marks[-1]) == 1 and not re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", text):
+                votes[marks[-1]] += 1
+        if any(votes.values()):
+            return max(votes, key=votes.__getitem__)
+        if "," in seen and (self.separator != ";" or "." in seen):
+            raise InputError(
+                f"{self.path} writes its numbers like 1,234, which could be thousands or decimals. Use points."
+            )
+        return "," if "," in seen else "."
+
+
+def read_table(path: Path, text: str) -> Table:
+    """Separated by semicolons, tabs, commas, bars or spaces. Empty rows and those that start with # are skipped."""
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+    sample = "\n".join(text.split("\n", _ROWS_TO_SNIFF)[:_ROWS_TO_SNIFF])
+    # A decimal comma splits a row too, so any other separator that gives numbers wins.
+    counts = {mark: sum(_is_data(row) for _, row in _rows(path, sample, mark)) for mark in ";\t|, "}
+    separator = next(mark for mark, count in counts.items() if count >= max(counts.values()) / 2)
+    rows = _rows(path, text, separator)
+    first = next((n for n, (_, row) in enumerate(rows) if _is_data(row)), None)
+    if first is None:
+        raise InputError(f"{path} has no row with two numbers. Give a LAS file, or a table with a header and numbers.")
+    headers = [[row[0].lstrip("# "), *row[1:]] for _, row in rows[:first]]
+    data = [(line, row) for line, row in rows[first:] if not row[0].startswith("#") and row not in headers]
+    width = max(map(len, headers), default=0)
+    for line, row in data:
+        if headers and any(row[width:]):
+            raise InputError(
+                f"{path}, line {line}: it has {len(row)} values, and the header {width}. Check its separators."
+            )
+    return Table(path, headers, [row for _, row in data], [line for line, _ in data], separator)
+
+
+def _rows(path: Path, text: str, separator: str) -> list[tuple[int, list[str]]]:
+    if separator == " ":
+        text = (
+            re.sub(r"(?m)^[ \t]+|[ \t]+$", "", re.sub(r" +(?=[(\[])", "", text)).replace("\t", " ").replace("# ", "#")
+        )
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}. Look for a stray quotation mark.") from None
+    return [(line, row) for line, row in rows if any(row)]
+
+
+def _is_data(row: list[str]) -> bool:
+    numbers = sum(bool(_NUMBER.fullmatch(cell.lower())) for cell in row)
+    return numbers >= 2 and not row[0].startswith("#") and (2 * numbers >= len(row) or bool(_NUMBER.fullmatch(row[0])))

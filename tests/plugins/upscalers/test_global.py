@@ -1,0 +1,85 @@
+"""The global least-squares method."""
+
+import empymod
+import numpy as np
+import pytest
+from discretize import TensorMesh
+from simpeg.electromagnetics import frequency_domain as fdem
+from simpeg.electromagnetics import time_domain as tdem
+
+import emplug
+from emplug.logs.layering import airborne_survey
+from tests import models
+
+pytestmark = pytest.mark.filterwarnings("error::emplug.AccuracyWarning")
+LOG, LAYERS = TensorMesh([[(0.25, 320)]], "N"), TensorMesh([[(10, 8)]], "N")
+
+
+def log(seed=0):
+    return 0.02 * 10 ** np.convolve(np.random.default_rng(seed).normal(0, 0.25, 329), np.ones(10), "valid")
+
+
+def upscale(sigma, survey, fine=LOG, coarse=LAYERS, **options):
+    return emplug.upscale(fine, sigma, coarse, emplug.create("least-squares-global", survey=survey, **options))
+
+
+def from_empymod(nodes, sigma, frequencies, source=(0, 0, 40), receiver=(8.1, 0, 40), ab=66):
+    none = np.zeros(len(sigma) + 1)
+    earth = {"depth": nodes[:0:-1], "res": np.r_[1e12, 1 / sigma[::-1]], "epermH": none, "epermV": none}
+    return empymod.dipole(
+        source, receiver, freqtime=frequencies, ab=ab, xdirect=None if ab == 66 else True, verb=0, **earth
+    )
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("frequencies", "allowed"), [([300.0], 1e-4), ([10.0, 74, 547, 4053, 30000], 2e-2)])
+def test_layers_keep_the_airborne_response(seed, frequencies, allowed):
+    sigma = log(seed)
+    exact = from_empymod(LOG.nodes_x, sigma, frequencies)
+    models = upscale(sigma, airborne_survey(frequencies, 40.0, 8.1)), emplug.upscale(LOG, sigma, LAYERS)
+    fitted, averaged = (abs(from_empymod(LAYERS.nodes_x, model, frequencies) / exact - 1).max() for model in models)
+    assert fitted < min(allowed, averaged / 3)
+
+
+def test_a_grounded_wire_and_a_coarse_mesh_for_part_of_the_log():
+    sigma, coarse = log(), TensorMesh([[(20, 2)]], [-60])
+    receivers = models.electric_receivers(np.array([(150.0, 0, -1)]))
+    wire = fdem.sources.LineCurrent(receivers, 100.0, location=[(-0.1, 0, -1), (0.1, 0, -1)])
+    nodes, model = (
+        np.r_[LOG.nodes_x[:80], coarse.nodes_x, LOG.nodes_x[241:]],
+        upscale(sigma, fdem.Survey([wire]), coarse=coarse, tolerance=2e-4),
+    )
+    where = 100.0, (0, 0, -1.01), (150, 0, -1.01), 11
+    fitted = from_empymod(nodes, np.r_[sigma[:80], model, sigma[240:]], *where)
+    assert abs(fitted / from_empymod(LOG.nodes_x, sigma, *where) - 1) < 1e-3
+
+
+def test_time_domain():
+    receiver = tdem.receivers.PointMagneticFluxTimeDerivative(np.array([0, 0, 30.0]), np.array([1e-4, 1e-3]), "z")
+    survey = tdem.Survey([tdem.sources.CircularLoop([receiver], location=[0, 0, 30.0], radius=10.0)])
+    data = [
+        tdem.Simulation1DLayered(survey=survey, thicknesses=mesh.h[0][1:], sigma=sigma[::-1]).dpred(None)
+        for mesh, sigma in ((LOG, log()), (LAYERS, upscale(log(), survey)))
+    ]
+    np.testing.assert_allclose(*data, rtol=1e-3)
+
+
+def test_in_three_dimensions_it_beats_every_average():
+    (fine, coarse), survey = models.nested_tensors(), models.wire_survey((30.0, 300.0))
+    sigma = models.earth(fine)[:, 0]
+    exact, fitted = emplug.FDEMSimulation(fine, survey, sigma=sigma).dpred(), upscale(sigma, survey, fine, coarse)
+    others = [emplug.upscale(fine, sigma, coarse, name) for name in ("arithmetic", "geometric", "harmonic")]
+    errors = [
+        np.linalg.norm(emplug.FDEMSimulation(coarse, survey, sigma=s).dpred() / exact - 1) for s in (fitted, *others)
+    ]
+    assert errors[0] < 0.5 * min(errors[1:])
+    np.testing.assert_allclose(fitted[coarse.cell_bounds[:, 4] >= 0], 1e-8)
+
+
+def test_bad_input():
+    with pytest.raises(emplug.InputError, match="'survey'"):
+        upscale(log(), None)
+    with pytest.raises(emplug.InputError, match="surface is at z = 0"):
+        upscale(log(), airborne_survey([300.0], -5.0, 8.1))
+    with pytest.warns(emplug.AccuracyWarning, match="did not converge in 1 iterations"):
+        upscale(log(), airborne_survey([300.0], 40.0, 8.1), max_iterations=1)
