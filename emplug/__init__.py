@@ -59,6 +59,7 @@ if TYPE_CHECKING:
     from emplug.memory import Cache as Cache
     from emplug.memory import free_memory as free_memory
     from emplug.method import Method as Method
+    from emplug.nsem.simulation import NSEMSimulation as NSEMSimulation
     from emplug.overlaps import volume_shares as volume_shares
     from emplug.pencil import EdgePencil as EdgePencil
     from emplug.pencil import MatrixPencil as MatrixPencil
@@ -100,6 +101,7 @@ _NAMES = {
     "materials": "Materials Property cell_values",
     "memory": "Cache free_memory",
     "method": "Method",
+    "nsem.simulation": "NSEMSimulation",
     "overlaps": "volume_shares",
     "pencil": "EdgePencil MatrixPencil Pencil",
     "prolongation": "Prolongation",

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import emplug
+from emplug import examples
 from emplug.errors import EmplugError, InputError, PluginWarning, suggestion
 from emplug.examples import EXAMPLES
 
@@ -70,7 +71,7 @@ def _run(options: argparse.Namespace) -> None:
     if options.example not in EXAMPLES:
         raise InputError(f"There is no example called {options.example!r}. {suggestion(options.example, EXAMPLES)}")
     _make_folder(options.output)
-    for path in EXAMPLES[options.example](options.output):
+    for path in examples.run(options.example, options.output):
         print(f"wrote {path}")
 
 

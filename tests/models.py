@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pymatsolver
+import simpeg
 from discretize import TensorMesh, TreeMesh
 from discretize.tests import assert_isadjoint, check_derivative
 from scipy.constants import mu_0
@@ -137,3 +138,22 @@ def nested_trees():
 
 
 NESTED = {"tensor": nested_tensors, "tree": nested_trees}
+
+
+def invert(simulation, data, active, start):
+    """A stock SimPEG inversion: the model, and the misfit for each datum before and after."""
+    misfit = simpeg.data_misfit.L2DataMisfit(data=data, simulation=simulation)
+    regularisation = simpeg.regularization.WeightedLeastSquares(
+        simulation.mesh, active_cells=active, reference_model=start
+    )
+    optimiser = simpeg.optimization.InexactGaussNewton(maxIter=12, cg_maxiter=10, cg_rtol=1e-3)
+    steps = [
+        simpeg.directives.UpdateSensitivityWeights(threshold_value=1e-2),
+        simpeg.directives.BetaEstimate_ByEig(beta0_ratio=1.0, random_seed=2),
+        simpeg.directives.BetaSchedule(coolingFactor=4, coolingRate=1),
+        simpeg.directives.UpdatePreconditioner(),
+        simpeg.directives.TargetMisfit(chifact=1.2),
+    ]
+    problem = simpeg.inverse_problem.BaseInvProblem(misfit, regularisation, optimiser)
+    recovered = simpeg.inversion.BaseInversion(problem, steps).run(start)
+    return recovered, misfit(start) / data.nD, misfit(recovered) / data.nD

@@ -1,13 +1,11 @@
 """Runs that need no input. Each writes its results into a folder and returns their paths."""
 
-from collections.abc import Callable
+import importlib
 from pathlib import Path
 
-
-def _marine_blocks(folder: Path) -> list[Path]:
-    from emplug.examples import marine_blocks
-
-    return marine_blocks.run(folder)
+EXAMPLES = "marine-blocks", "commemi"
 
 
-EXAMPLES: dict[str, Callable[[Path], list[Path]]] = {"marine-blocks": _marine_blocks}
+def run(name: str, folder: Path) -> list[Path]:
+    """Run one of the `EXAMPLES`."""
+    return importlib.import_module(f"{__name__}.{name.replace('-', '_')}").run(folder)

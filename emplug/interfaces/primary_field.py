@@ -28,6 +28,10 @@ class Background(ABC):
     def read(self, source: BaseSrc, stations: Stations, shift: complex) -> np.ndarray:
         """The source's field at the stations themselves, shaped (3 m,). There may be millions of them."""
 
+    def on_edges(self, source: BaseSrc) -> np.ndarray | None:
+        """The source's electric field, if it is known on the mesh's edges. Readings are then interpolated from it."""
+        return None
+
     @property
     def description(self) -> str:
         """A few words for the report."""

@@ -50,6 +50,8 @@ class SecondarySystem(EdgeSystem):
         return rhs
 
     def offset(self, stations: emplug.Stations, source: emplug.SourceTerms) -> np.ndarray:
+        if (field := self._background.on_edges(source.source)) is not None:
+            return self.sampling(stations, source.shift) @ field
         offset = self._background.read(source.source, stations, source.shift)
         if stations.field == "j":
             return offset + self.interpolation(stations) @ self._conductivity.times(
@@ -83,6 +85,8 @@ class SecondarySystem(EdgeSystem):
         return self._incident(source, wanted | self._anomalous | (variable and self._variable))
 
     def _incident(self, source: emplug.SourceTerms, wanted: np.ndarray) -> np.ndarray:
+        if (field := self._background.on_edges(source.source)) is not None:
+            return field
         if not wanted.any():
             return np.zeros(self._mesh.n_edges, complex)
         key = source.shift, shapes.key(source.source)
@@ -92,7 +96,7 @@ class SecondarySystem(EdgeSystem):
     @functools.cached_property
     def _anomalous(self) -> np.ndarray:
         conductive, magnetic = (part.weight.values.any(axis=1) for part in (self._conductivity, self._reluctivity))
-        return touched(self._mesh, "edges", conductive | magnetic)
+        return touched(self._mesh, "edges", np.asarray(conductive | magnetic))
 
     @functools.cached_property
     def _variable(self) -> np.ndarray:
@@ -100,7 +104,7 @@ class SecondarySystem(EdgeSystem):
 
     def _check_source(self, source: emplug.SourceTerms) -> None:
         shape = shapes.of(source.source)
-        if shape is None:
+        if shape is None and self._background.on_edges(source.source) is None:
             raise emplug.InputError(
                 f"A primary field needs the shape of its source, which a {type(source.source).__name__} does not "
                 "have. Use LineCurrent, MagDipole or CircularLoop, or leave `primary` out."

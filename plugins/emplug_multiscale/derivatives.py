@@ -79,7 +79,7 @@ class Adjoint(emplug.ReductionAdjoint):
     def add_prolongation(self, fine: np.ndarray, coarse: np.ndarray) -> None:
         cells = self._basis.cells
         twelve, driven = cells.on_cells(coarse), np.zeros(cells.nesting.coarse.n_cells, bool)
-        driven[cells.owners[fine.any(axis=1)[cells.originals[: cells.merged]]]] = True
+        driven[cells.owners[np.take(fine.any(axis=1), cells.originals[: cells.merged])]] = True
         for batch in cells.patches.batches(driven[cells.nesting.parents]):
             copies = cells.copies(batch.cells, batch)
             self._weights[copies] += cells.shared(fine, copies) @ twelve[batch.cells].mT

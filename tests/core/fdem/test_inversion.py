@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-import simpeg
 from discretize import TensorMesh
-from simpeg import directives, maps, meta
+from simpeg import maps, meta
 from simpeg.electromagnetics import frequency_domain as fdem
 
 import emplug
@@ -38,21 +37,8 @@ def test_stock_inversion_recovers_a_block(methods):
     fine = emplug.FDEMSimulation(mesh, survey=survey, sigmaMap=mapping, primary=methods.get("primary"))
     data = fine.make_synthetic_data(truth, relative_error=0.01, noise_floor=2e-17, add_noise=True, random_seed=1)
 
-    misfit = simpeg.data_misfit.L2DataMisfit(data=data, simulation=simulation)
-    regularisation = simpeg.regularization.WeightedLeastSquares(mesh, active_cells=active, reference_model=start)
-    optimiser = simpeg.optimization.InexactGaussNewton(maxIter=12, cg_maxiter=10, cg_rtol=1e-3)
-    steps = [
-        directives.UpdateSensitivityWeights(threshold_value=1e-2),
-        directives.BetaEstimate_ByEig(beta0_ratio=1.0, random_seed=2),
-        directives.BetaSchedule(coolingFactor=4, coolingRate=1),
-        directives.UpdatePreconditioner(),
-        directives.TargetMisfit(chifact=1.2),
-    ]
-    problem = simpeg.inverse_problem.BaseInvProblem(misfit, regularisation, optimiser)
-    recovered = simpeg.inversion.BaseInversion(problem, steps).run(start)
-
-    assert misfit(start) > 10 * survey.nD
-    assert misfit(recovered) < 1.2 * survey.nD
+    recovered, before, after = models.invert(simulation, data, active, start)
+    assert before > 10 > 1.2 > after
     assert block[recovered.argmax()]
     assert np.exp(recovered[block].mean()) > 4 * np.exp(np.median(recovered[~block]))
 

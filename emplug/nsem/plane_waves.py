@@ -1,0 +1,110 @@
+"""Two plane waves over layers, as the primary field of a frequency-domain simulation."""
+
+import warnings
+from types import SimpleNamespace
+from typing import Any, ClassVar
+
+import numpy as np
+from discretize import TensorMesh
+from discretize.base import BaseMesh
+from scipy.constants import mu_0
+from simpeg.electromagnetics.frequency_domain.sources import BaseFDEMSrc
+from simpeg.electromagnetics.natural_source.sources import PlanewaveXYPrimary
+from simpeg.utils import PerformanceWarning
+
+from emplug import options
+from emplug.bounds import mesh_box
+from emplug.errors import AccuracyWarning, InputError
+from emplug.interfaces.discretization import Stations
+from emplug.interfaces.primary_field import Background, PrimaryField
+from emplug.materials import Materials, cell_values
+from emplug.overlaps import volume_shares
+
+AIR = 1e-6
+_SKIN_DEPTHS = 2
+
+
+class Polarisation(BaseFDEMSrc):
+    """The wave whose electric field lies along one `axis`: 0 for x, or 1 for y."""
+
+    def __init__(self, receiver_list: list, frequency: float, axis: int) -> None:
+        super().__init__(receiver_list, frequency)
+        self.axis = axis
+
+
+class PlaneWaves(PrimaryField):
+    """SimPEG's discrete plane waves over layers."""
+
+    name = "plane-waves"
+    needs: ClassVar = {"secondary-field": "only the anomaly's field is left to solve for"}
+    background = options.value("One value, or one for each layer of cells or each cell; without it, the model's sides.")
+
+    def prepare(self, mesh: BaseMesh, materials: Materials) -> Background:
+        column = TensorMesh([[mesh.h[0].sum()], [mesh.h[1].sum()], mesh.h[2]], mesh.origin)
+        shares, given = volume_shares(mesh, column), self.background
+        if given is None:
+            (lower, upper), slack = mesh_box(mesh), 1e-6 * min(h.min() for h in mesh.h)
+            sides = (abs(mesh.cell_bounds[:, :4] - np.c_[lower, upper][:2].ravel()) < slack).any(axis=1)
+            logarithms = shares @ (sides * np.log(materials.conductivity.values[:, :2]).mean(axis=1)) / (shares @ sides)
+        elif np.size(given) in (1, column.n_cells):
+            logarithms = np.log(cell_values(column, np.ravel(given), "sigmaPrimary")[:, 0])
+        elif np.size(given) == mesh.n_cells:
+            logarithms = shares @ np.log(cell_values(mesh, np.ravel(given), "sigmaPrimary")[:, 0])
+        else:
+            raise InputError(
+                f"sigmaPrimary has {np.size(given)} values. Give one for each of the {mesh.n_cells} cells or of the "
+                f"{column.n_cells} layers, or leave it out."
+            )
+        on_mesh = np.exp(volume_shares(column, mesh) @ logarithms)[:, None]
+        return Layers(
+            mesh, np.exp(logarithms), on_mesh, "from the first model's sides" if given is None else "as given"
+        )
+
+
+class Layers(Background):
+    """`profile` is the conductivity of each layer of cells, upwards."""
+
+    def __init__(self, mesh: BaseMesh, profile: np.ndarray, conductivity: np.ndarray, origin: str) -> None:
+        self._mesh, self.profile, self._conductivity, self._origin = mesh, profile, conductivity, origin
+        self._last: tuple[float, np.ndarray] | None = None
+
+    @property
+    def conductivity(self) -> np.ndarray:
+        return self._conductivity
+
+    @property
+    def description(self) -> str:
+        return f"layers {self._origin}"
+
+    def on_edges(self, source: Any) -> np.ndarray:
+        if self._last is None or self._last[0] != source.frequency:
+            # A new source, because SimPEG's keep their first field whatever the mesh.
+            fresh = PlanewaveXYPrimary([], source.frequency, self.profile)
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("ignore", PerformanceWarning)
+                self._last = source.frequency, fresh.ePrimary(SimpleNamespace(mesh=self._mesh))
+        if not np.isfinite(self._last[1]).all():
+            raise InputError(
+                f"The plane wave overflows at {source.frequency:g} Hz. Use a shallower mesh for that frequency."
+            )
+        return self._last[1][:, source.axis]
+
+    def read(self, source: Any, stations: Stations, shift: complex) -> np.ndarray:
+        raise InputError("A plane wave is known on the mesh's edges only. Use a discretization that takes it there.")
+
+    def warn_of_extent(self, frequency: float) -> None:
+        """The mesh needs air, and enough depth for the wave to die in."""
+        thicknesses, earth = self._mesh.h[2], self.profile > AIR
+        if earth[-1]:
+            width = max(h.sum() for h in self._mesh.h[:2])
+            message = f"The mesh has no air on top. Add about {width / 2:.3g} m of cells of 1e-8 S/m, half its width."
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        skins = np.sqrt(1 / (np.pi * frequency * mu_0 * self.profile))
+        reached = (thicknesses / skins)[earth].sum()
+        if earth[0] and reached < _SKIN_DEPTHS:
+            warnings.warn(
+                f"The mesh is too shallow for {frequency:g} Hz: its ground is {reached:.2g} skin depths deep. "
+                f"Add {(_SKIN_DEPTHS - reached) * skins[0]:.3g} m at the bottom, to reach {_SKIN_DEPTHS}.",
+                AccuracyWarning,
+                stacklevel=2,
+            )

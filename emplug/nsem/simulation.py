@@ -1,0 +1,238 @@
+"""The drop-in for SimPEG's `Simulation3DPrimarySecondary`."""
+
+import dataclasses
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from discretize.base import BaseMesh
+from simpeg.electromagnetics import frequency_domain as fdem
+from simpeg.electromagnetics.natural_source import Simulation3DPrimarySecondary, receivers, sources
+from simpeg.fields import Fields
+
+from emplug.bounds import check_locations, labelled, mesh_box
+from emplug.errors import AccuracyWarning, InputError
+from emplug.fdem.simulation import FDEMSimulation
+from emplug.interfaces import Discretization, LinearSolver, ReducedBasis
+from emplug.invertible import Invertible, Jacobian
+from emplug.mix import Mix
+from emplug.nsem.plane_waves import AIR, PlaneWaves
+from emplug.nsem.surface import Surface
+from emplug.nsem.transfer import KINDS, Sounding, datum
+
+# What the simulation of the polarisations takes over before each call.
+_SHARED = (
+    *("_sigma", "_rho", "_mu", "_mui", "_sigmaMap", "_rhoMap", "_muMap", "_muiMap", "_model", "_permittivity"),
+    *("_mesh", "_forward_only", "progress"),
+)
+
+
+class NaturalFields(Fields):
+    """``fields[source, name]`` has a column for each polarisation."""
+
+    def __init__(self, simulation: Any, polarised: Any, pairs: dict[Any, list]) -> None:
+        super().__init__(simulation)
+        self.polarised, self._pairs = polarised, pairs
+
+    def __getitem__(self, key: tuple) -> np.ndarray:
+        chosen, name = key
+        listed = self.survey.source_list[chosen] if isinstance(chosen, slice) else np.atleast_1d(chosen)
+        return self.polarised[[wave for source in listed for wave in self._pairs[source]], name]
+
+
+class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
+    """Magnetotellurics: impedances, tippers and admittances under two plane waves.
+
+    Parameters
+    ----------
+    mesh : discretize.TensorMesh or discretize.TreeMesh
+    survey : simpeg.electromagnetics.natural_source.Survey, optional
+    sigmaPrimary : array, optional
+        S/m of a layered background, for each cell or each layer of cells. Without it, the first model's sides.
+    surface : {"linear", "ampere"}
+        How H reaches a station on the ground: by SimPEG's interpolation, or through Ampere's law.
+    discretization, basis, linear_solver, memory_budget, progress, **kwargs
+        As for `FDEMSimulation`.
+    """
+
+    def __init__(
+        self,
+        mesh: BaseMesh,
+        survey: Any = None,
+        sigmaPrimary: Any = None,
+        *,
+        surface: str = "linear",
+        discretization: str | Discretization = "mfv",
+        basis: str | ReducedBasis | None = None,
+        linear_solver: str | LinearSolver = "auto",
+        memory_budget: float | str | None = None,
+        progress: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        mix = Mix.of(discretization=discretization, basis=basis, primary=None, linear_solver=linear_solver)
+        self._waves = FDEMSimulation(mesh, fdem.Survey([]), discretization=mix.discretization, primary=PlaneWaves())
+        self._soundings: tuple[tuple, list[Sounding]] = (), []
+        super().__init__(mesh, survey, mix, memory_budget, progress, sigmaPrimary=sigmaPrimary, **kwargs)
+        self.surface = surface
+        if survey is not None:
+            self._polarised()
+
+    @property
+    def report(self) -> Any:
+        """What the last call that had to solve did."""
+        return self._waves.report
+
+    @report.setter
+    def report(self, report: Any) -> None:
+        self._waves.report = report
+
+    def fields(self, m: Any = None) -> NaturalFields:
+        """The fields of both polarisations of every source."""
+        self._problem_of(m)
+        polarised = self._polarised().fields()
+        pairs = {source: one.sources for source, one in zip(self.survey.source_list, self._soundings[1], strict=True)}
+        return NaturalFields(self, polarised, pairs)
+
+    def dpred(self, m: Any = None, f: Any = None) -> np.ndarray:
+        """The survey's data, from the fields `f` if they are given."""
+        return self._data(m, f)[0]
+
+    def check_basis(self, m: Any = None, sources: Sequence[int] | None = None) -> np.ndarray:
+        """As `FDEMSimulation.check_basis`, for the fields at the stations: each source's worse polarisation."""
+        self._problem_of(m)
+        chosen = [self.survey.source_list.index(source) for source in self._sources_to_check(sources)]
+        return (
+            self._polarised()
+            .check_basis(sources=[2 * n + axis for n in chosen for axis in (0, 1)])
+            .reshape(-1, 2)
+            .max(1)
+        )
+
+    def _polarised(self) -> FDEMSimulation:
+        """The ordinary simulation behind this one, brought up to date."""
+        _check_survey(self.mesh, self.survey, self.surface)
+        waves, key = self._waves, self._key()
+        if key != self._soundings[0]:
+            self._soundings = key, [Sounding(self.mesh, s, self.surface == "ampere") for s in self.survey.source_list]
+            waves.survey = fdem.Survey([source for sounding in self._soundings[1] for source in sounding.sources])
+        background = self._given_background()
+        if not np.array_equal(background, waves.primary.background):
+            waves.primary.background = None if background is None else np.array(background)
+        if waves.memory_budget != self.memory_budget:
+            waves.memory_budget = self.memory_budget
+        waves.__dict__.update({name: vars(self).get(name) for name in _SHARED})
+        waves._mix = dataclasses.replace(self._mix, primary=waves.primary)
+        return waves
+
+    def _given_background(self) -> Any:
+        own = [source._sigma_primary for source in self.survey.source_list if source._sigma_primary is not None]
+        if self.sigmaPrimary is not None or not own:
+            return self.sigmaPrimary
+        if not all(np.array_equal(one, own[0]) for one in own):
+            raise InputError("The sources have different sigma_primary. Give the simulation one sigmaPrimary.")
+        return own[0]
+
+    def _key(self) -> tuple:
+        def of(receiver: Any) -> tuple:
+            return id(receiver), receiver.orientation, receiver.component, *(x.tobytes() for x in receiver.locations)
+
+        return self.surface, id(self.mesh), *((s.frequency, *map(of, s.receiver_list)) for s in self.survey.source_list)
+
+    def _survey_key(self, m: Any) -> tuple:
+        self._problem_of(m)
+        return self._key(), np.asarray(self._given_background(), float).tobytes()
+
+    def _data(self, m: Any, f: Any) -> tuple[np.ndarray, sp.csr_array]:
+        """The data, and their derivative with respect to the polarisations' data."""
+        problem = self._problem_of(m) if f is None else f.polarised.problem
+        waves, sigma = self._polarised(), problem.materials.conductivity.values
+        linear = waves.dpred(f=f and f.polarised).view(complex)
+        ends = np.cumsum([sounding.sources[0].nD for sounding in self._soundings[1]])
+        data, blocks = [np.empty(0)], []
+        for sounding, readings in zip(self._soundings[1], np.split(linear, ends[:-1]), strict=True):
+            rows = [sp.csr_array((0, len(readings)))]
+            for receiver, (transfer, change) in zip(
+                sounding.receivers, sounding.transfer(readings.reshape(2, -1), sigma), strict=True
+            ):
+                values, factors = datum(receiver.component, transfer, sounding.frequency)
+                data.append(values)
+                rows.append(sp.diags_array(factors) @ change)
+                if self.surface == "linear":
+                    _warn_of_surface(self.mesh, sigma, receiver, transfer)
+            blocks.append(sp.vstack(rows))
+        assert waves._background is not None
+        waves._background[1].warn_of_extent(min(self.survey.frequencies))  # type: ignore[attr-defined]
+        by_reading = sp.block_diag(blocks, "csr")
+        return np.concatenate(data), sp.csr_array(
+            sp.kron(by_reading.real, [[1, 0]]) - sp.kron(by_reading.imag, [[0, 1]])
+        )
+
+    def _sensitivity(self, m: Any, f: Any) -> Jacobian:
+        self._parameters(m)
+        f, materials = f or self.fields(m), self._problem_of(m).materials
+        if self.surface == "ampere":
+            places = np.vstack([x for s in self.survey.source_list for r in s.receiver_list for x in r.locations])
+            above = Surface.at(self.mesh, places).above
+            if (materials.variable_cells[above] & (materials.conductivity.values[above, 0] > 100 * AIR)).any():
+                raise InputError(
+                    "surface='ampere' needs air or fixed water above each station. Make those cells inactive."
+                )
+        return _Chained(self._data(m, f)[1], self._polarised()._sensitivity(None, f.polarised))
+
+
+class _Chained:
+    """A sparse matrix times a Jacobian."""
+
+    def __init__(self, outer: sp.csr_array, inner: Jacobian) -> None:
+        self._outer, self._inner = outer, inner
+
+    def times(self, vector: np.ndarray) -> np.ndarray:
+        return self._outer @ self._inner.times(vector)
+
+    def transpose_times(self, vector: np.ndarray) -> np.ndarray:
+        return self._inner.transpose_times(self._outer.T @ vector)
+
+    def rows(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Each as soon as its last term has come."""
+        columns, waiting = self._outer.tocsc(), np.diff(self._outer.indptr)
+        sums: dict[int, np.ndarray] = {}
+        for index, row in self._inner.rows():
+            span = slice(*columns.indptr[index : index + 2])
+            for n, weight in zip(columns.indices[span], columns.data[span], strict=True):
+                sums[n], waiting[n] = sums.get(n, 0) + weight * row, waiting[n] - 1
+                if not waiting[n]:
+                    yield n, sums.pop(n)
+
+
+def _check_survey(mesh: BaseMesh, survey: Any, surface: str) -> None:
+    if surface not in ("linear", "ampere"):
+        raise InputError(f"surface must be 'linear' or 'ampere', not {surface!r}.")
+    for source, label, listed in labelled(survey):
+        if type(source) is not sources.PlanewaveXYPrimary or not 0 < source.frequency < np.inf:
+            raise InputError(f"{label} is not supported. Use PlanewaveXYPrimary, with a positive frequency.")
+        for receiver, name in listed:
+            if not any(isinstance(receiver, kind) and type(receiver).eval is kind.eval for kind in KINDS):
+                raise InputError(
+                    f"{name} is not supported. Use Impedance, Tipper or Admittance, or evaluate it on fields()."
+                )
+            if receiver.component == "complex":
+                raise InputError(f"{name} is complex. Use one 'real' and one 'imag' receiver.")
+            for locations in receiver.locations:
+                check_locations(mesh_box(mesh), locations, name)
+
+
+def _warn_of_surface(mesh: BaseMesh, sigma: np.ndarray, receiver: Any, impedance: np.ndarray) -> None:
+    if isinstance(receiver, receivers.Impedance) and receiver.orientation in ("xy", "yx"):
+        surface = Surface.at(mesh, receiver.locations_h)
+        bend = surface.reach * surface.share * (sigma[surface.below, 0] - sigma[surface.above, 0])
+        # With z up, Zyx lies in the first quadrant and Zxy in the third.
+        errors = abs((1 - bend * impedance * (1 if receiver.orientation == "xy" else -1)) ** 2 - 1)
+        if errors.max(initial=0) > 0.02:
+            warnings.warn(
+                "Interpolating H across the ground, as SimPEG does, puts impedances over 2 % off in apparent "
+                "resistivity or its equal in phase. Give surface='ampere', or thinner cells at the surface.",
+                AccuracyWarning,
+                stacklevel=2,
+            )
