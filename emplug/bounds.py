@@ -16,11 +16,12 @@ def mesh_box(mesh: BaseMesh) -> np.ndarray:
 
 
 def labelled(survey: Any) -> Iterator[tuple[Any, str, list[tuple[Any, str]]]]:
-    """Each source with its name for messages, and its receivers with theirs."""
+    """Each source with its name for messages, and those of its receivers that no earlier source has, with theirs."""
+    seen: set[int] = set()
     for index, source in enumerate(survey.source_list):
-        receivers = [
-            (r, f"Receiver {n} ({type(r).__name__}) of source {index}") for n, r in enumerate(source.receiver_list)
-        ]
+        new = [(n, r) for n, r in enumerate(source.receiver_list) if id(r) not in seen]
+        receivers = [(r, f"Receiver {n} ({type(r).__name__}) of source {index}") for n, r in new]
+        seen.update(id(r) for _, r in new)
         yield source, f"Source {index} ({type(source).__name__})", receivers
 
 

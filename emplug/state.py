@@ -58,7 +58,7 @@ class PluggableSimulation:
         with warnings.catch_warnings():
             # SimPEG's advice on its own solver does not apply: that one sees only the regularisation.
             warnings.simplefilter("ignore", PerformanceWarning)
-            kwargs["solver"] = kwargs.get("solver") or get_default_solver()
+            kwargs["solver"] = kwargs.get("solver") or _default_solver()
             super().__init__(mesh=mesh, survey=survey, **kwargs)  # type: ignore[call-arg]
         if model is not None:
             set_model(self, model)
@@ -97,7 +97,12 @@ class PluggableSimulation:
     _diagonal: tuple[Any, np.ndarray] | None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), **_CACHES, "_guesses": {}}
+        # Without Pardiso, SimPEG's default solver is a class that does not pickle.
+        solver = {"_solver": None} if vars(self)["_solver"] is _default_solver() else {}
+        return {**vars(self), **_CACHES, **solver, "_guesses": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _solver=state["_solver"] or _default_solver())
 
     @property
     def _store(self) -> Store:
@@ -184,6 +189,12 @@ _CACHES = {
     "_jacobian": None,
     "_diagonal": None,
 }
+
+
+def _default_solver() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return get_default_solver()
 
 
 def _same(problem: Discretized, materials: Materials, model: np.ndarray | None) -> bool:

@@ -35,6 +35,7 @@ class NaturalFields(Fields):
     def __init__(self, simulation: Any, polarised: Any, pairs: dict[Any, list]) -> None:
         super().__init__(simulation)
         self.polarised, self._pairs = polarised, pairs
+        self.answers: dict[tuple, tuple[np.ndarray, sp.csr_array]] = {}
 
     def __getitem__(self, key: tuple) -> np.ndarray:
         chosen, name = key
@@ -97,7 +98,7 @@ class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
 
     def dpred(self, m: Any = None, f: Any = None) -> np.ndarray:
         """The survey's data, from the fields `f` if they are given."""
-        return self._data(m, f)[0]
+        return self._data(m, f)[0].copy()
 
     def check_basis(self, m: Any = None, sources: Sequence[int] | None = None) -> np.ndarray:
         """As `FDEMSimulation.check_basis`, for the fields at the stations: each source's worse polarisation."""
@@ -145,7 +146,14 @@ class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
         return self._key(), np.asarray(self._given_background(), float).tobytes()
 
     def _data(self, m: Any, f: Any) -> tuple[np.ndarray, sp.csr_array]:
-        """The data, and their derivative with respect to the polarisations' data."""
+        """The data, and their derivative with respect to the polarisations' data. Fields keep them."""
+        if f is None:
+            return self._transfer(m, None)
+        if (key := self._key()) not in f.answers:
+            f.answers = {key: self._transfer(m, f)}
+        return f.answers[key]
+
+    def _transfer(self, m: Any, f: Any) -> tuple[np.ndarray, sp.csr_array]:
         problem = self._problem_of(m) if f is None else f.polarised.problem
         waves, sigma = self._polarised(), problem.materials.conductivity.values
         linear = waves.dpred(f=f and f.polarised).view(complex)

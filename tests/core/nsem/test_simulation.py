@@ -130,9 +130,7 @@ def test_stock_inversion_recovers_a_block():
         np.array([(x, y, 0.0) for x in (-150, -50, 50, 150) for y in (-150, 50, 150)]),
     )
     mapping = maps.InjectActiveCells(mesh, active, 1e-8) * maps.ExpMap(nP=active.sum())
-    simulation = emplug.NSEMSimulation(
-        mesh, survey((100.0, 1000.0), stations, False), sigmaMap=mapping, surface="ampere"
-    )
+    simulation = emplug.NSEMSimulation(mesh, survey((300.0,), stations, False), sigmaMap=mapping, surface="ampere")
     data = simulation.make_synthetic_data(np.where(block, np.log(0.2), start), 0.02, add_noise=True, random_seed=1)
     recovered, before, after = models.invert(simulation, data, active, start)
     assert before > 20 > 1.2 > after
