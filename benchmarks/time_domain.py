@@ -38,11 +38,11 @@ def _worst(data, exact):
 
 
 def simpeg(data):
-    """The block, every gate within 1 %, against SimPEG's backward Euler with Pardiso."""
+    """The block, every gate within 1 %, against SimPEG's backward Euler. Both solve with Pardiso."""
     case = cases.transient_block()
     spans = np.diff(1.001 * case.survey.source_list[0].receiver_list[0].times[::2], prepend=0)
     steps = [(span / count, count) for span, count in zip(spans, SIMPEG_COUNTS, strict=True)]
-    exact, ours = _exact(case), measure(_run, cases.transient_block, 3, _small)
+    exact, ours = _exact(case), measure(partial(_run, linear_solver="direct"), cases.transient_block, 3, _small)
     peer = measure(partial(peers.simpeg_transient, time_steps=steps), cases.transient_block, 1)
     runs = ("emplug", ours, ours.result[0]), (f"SimPEG, {sum(SIMPEG_COUNTS)} steps", peer, peer.result)
     rows = ((name, *r.cells, f"{r.seconds / ours.seconds:.0f}", _worst(d, exact)) for name, r, d in runs)

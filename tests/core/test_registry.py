@@ -51,7 +51,7 @@ def test_register_and_unregister():
     [
         (int, "must be a subclass"),
         (type("Clash", (Mean,), {"name": "direct"}), "rename 'direct': 'emplug_direct' has"),
-        (type("Partial", (emplug.TimeStepper,), {"name": "partial"}), "integrate, jacobian"),
+        (type("Partial", (emplug.TimeStepper,), {"name": "partial"}), "plan"),
         (type("Nameless", (emplug.Upscaler,), {"upscale": None}), "a `name`"),
     ],
 )
@@ -116,5 +116,9 @@ def test_a_strangers_solver_runs_a_simulation():
 
 
 def test_every_public_name_loads():
-    assert all(getattr(emplug, name).__name__.endswith(name) for name in emplug.__all__ if name != "hookimpl")
+    loaded = {name: getattr(emplug, name) for name in emplug.__all__}
+    assert {name for name, thing in loaded.items() if not getattr(thing, "__name__", "").endswith(name)} == {
+        "hookimpl",
+        "Unknown",
+    }
     assert pickle.loads(pickle.dumps(emplug.create("potentials", tolerance=1e-3))).tolerance == 1e-3

@@ -44,7 +44,7 @@ def test_default_settings_with_every_waveform(stepper, waveform):
 
 @pytest.mark.parametrize(
     ("stepper", "scale", "solver"),
-    [*((s, 0.2, "direct") for s in PROMISED), ("bdf4", 30.0, "potentials"), ("rational-krylov", 30.0, "potentials")],
+    [*((s, 0.2, "direct") for s in PROMISED), ("rational-krylov", 30.0, "potentials")],
 )
 def test_default_settings_in_other_earths(stepper, scale, solver):
     """In the resistive one the last gate decays exponentially, which the first plan does not expect."""
@@ -59,6 +59,13 @@ def test_error_estimate_is_near_the_error_or_above(stepper):
     simulation = emplug.TDEMSimulation(MESH, survey, sigma=transients.modes()[0], stepper=stepper)
     error = abs(simulation.dpred() / exact(survey) - 1).max()
     assert 0.5 * error < simulation.report.time_error < simulation.stepper.tolerance
+
+
+def test_an_iterative_solver_s_gradients_do_not_build_up_over_the_steps():
+    survey = transients.survey(KINDS[:1], [1e-3, 3e-3], sources=("wire",))
+    assert (
+        worst_gate(survey, data(survey, stepper="bdf4", linear_solver="potentials"), exact(survey)) < PROMISED["bdf4"]
+    )
 
 
 def test_hybrid_lies_between_its_two_schemes():

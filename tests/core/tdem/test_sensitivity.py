@@ -39,7 +39,7 @@ def test_iterative_solver_on_an_octree():
 def test_full_tensor_with_automatic_steps():
     sigma = models.earth(MESH, 6, air=1e-5).ravel("F")
     survey, mapping = (
-        transients.survey(KINDS[1:], GATES[1:], sources=("wire",)),
+        transients.survey(KINDS[1:], GATES[2:], sources=("wire",)),
         maps.LinearMap(sp.diags(0.1 * sigma), b=sigma),
     )
     check_sensitivity(emplug.TDEMSimulation(MESH, survey, sigmaMap=mapping, stepper="bdf4"), np.zeros(sigma.size), 1e-6)

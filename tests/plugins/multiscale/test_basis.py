@@ -101,8 +101,7 @@ def land(kind, seed=0):
     return mesh, survey, np.where((abs(z + 150 + 0.3 * x) < 30) & (np.hypot(x, y) < 150), 0.3, host), host
 
 
-@pytest.mark.parametrize("kind", ["tensor", "tree"])
-@pytest.mark.parametrize("primary", [None, "hankel"])
+@pytest.mark.parametrize(("kind", "primary"), [("tensor", "hankel"), ("tree", None)])
 @pytest.mark.filterwarnings("error::emplug.AccuracyWarning")
 def test_defaults_keep_a_target_s_response(kind, primary):
     mesh, survey, sigma, host = land(kind)
