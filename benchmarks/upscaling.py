@@ -50,20 +50,31 @@ def log(data):
 
 
 def cell(data):
-    """The dissertation's block and sheet in 1e-4 S/m, in its own construction: xx and zz in S/m."""
-    fine, coarse = TensorMesh([[(12.5, 16)]] * 3, "CCC"), TensorMesh([[(12.5, 4), 100, (12.5, 4)]] * 3, "CCC")
+    """The dissertation's block and sheet in 1e-4 S/m, in cells of 25 m: xx and zz in S/m."""
+    fine, coarse = TensorMesh([[(25, 8)]] * 3, "CCC"), TensorMesh([[50, 100, 50]] * 3, "CCC")
 
-    def tensor(half_sides, conductivity, criterion):
+    def tensor(half_sides, conductivity, criterion, region):
         sigma = np.where((abs(fine.cell_centers) < half_sides).all(axis=1), conductivity, 1e-4)
         method = emplug.create(
-            "least-squares", frequency=1, criterion=criterion, padding=4, region="extended", output="diagonal"
+            "least-squares",
+            frequency=1,
+            criterion=criterion,
+            padding=2,
+            progress=False,
+            region=region,
+            output="diagonal",
         )
         xx, _, zz = emplug.upscale(fine, sigma, coarse, method)[coarse.n_cells // 2]
         return f"{xx:.2g}, {zz:.2g}"
 
     bodies = ("block", [25, 25, 25]), ("sheet", [75, 75, 25])
-    rows = ((name, c, *(tensor(sides, s, c) for s in (0.01, 0.1, 1))) for name, sides in bodies for c in "bj")
-    table(["body", "criterion", "0.01 S/m", "0.1 S/m", "1 S/m"], rows)
+    rows = (
+        (name, c, r, *(tensor(sides, s, c, r) for s in (0.01, 0.1, 1)))
+        for name, sides in bodies
+        for c in "bj"
+        for r in ("cell", "extended")
+    )
+    table(["body", "criterion", "region", "0.01 S/m", "0.1 S/m", "1 S/m"], rows)
 
 
 def nested(data):

@@ -21,6 +21,8 @@ _MARKS = (
 )
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 _NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,' ]+([ed][+-]?\d+)?")
+# A spreadsheet's error, such as #N/A or #DIV/0!, is no comment.
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
 _ROWS_TO_SNIFF = 300
 
 
@@ -105,8 +107,11 @@ def read_table(path: Path, text: str) -> Table:
     first = next((n for n, (_, row) in enumerate(rows) if _is_data(row)), None)
     if first is None:
         raise InputError(f"{path} has no row with two numbers. Give a LAS file, or a table with a header and numbers.")
+    # Rows with a single number, between the header and the first whole row, are data too.
+    while first and not _COMMENT.match(rows[first - 1][1][0]) and any(map(_NUMBER.fullmatch, rows[first - 1][1])):
+        first -= 1
     headers = [[row[0].lstrip("# "), *row[1:]] for _, row in rows[:first]]
-    data = [(line, row) for line, row in rows[first:] if not row[0].startswith("#") and row not in headers]
+    data = [(line, row) for line, row in rows[first:] if not _COMMENT.match(row[0]) and row not in headers]
     width = max(map(len, headers), default=0)
     for line, row in data:
         if headers and any(row[width:]):
@@ -131,4 +136,4 @@ def _rows(path: Path, text: str, separator: str) -> list[tuple[int, list[str]]]:
 
 def _is_data(row: list[str]) -> bool:
     numbers = sum(bool(_NUMBER.fullmatch(cell.lower())) for cell in row)
-    return numbers >= 2 and not row[0].startswith("#") and (2 * numbers >= len(row) or bool(_NUMBER.fullmatch(row[0])))
+    return numbers >= 2 and not _COMMENT.match(row[0]) and (2 * numbers >= len(row) or bool(_NUMBER.fullmatch(row[0])))

@@ -19,6 +19,7 @@ from emplug_least_squares.layered import AIR, layered_responses
 
 # Steps end when one removes less than this fraction of the misfit.
 _GAIN = 1e-3
+_POOR = 0.02
 
 
 def upscale_for_survey(method: Any, mesh: BaseMesh, fine: np.ndarray, coarse_mesh: BaseMesh) -> emplug.Upscaling:
@@ -55,6 +56,13 @@ def upscale_for_survey(method: Any, mesh: BaseMesh, fine: np.ndarray, coarse_mes
         warnings.warn(
             f"'least-squares-global' did not converge in {method.max_iterations} iterations: its worst datum is "
             f"{100 * abs(misfit).max():.2g} % off. Raise max_iterations or tolerance.",
+            emplug.AccuracyWarning,
+            stacklevel=2,
+        )
+    elif abs(misfit).max() > max(_POOR, method.tolerance):
+        warnings.warn(
+            "No conductivities on this coarse mesh keep the data: the best leave a datum "
+            f"{100 * abs(misfit).max():.2g} % off, and some may sit at their bounds. Use thinner cells at the survey.",
             emplug.AccuracyWarning,
             stacklevel=2,
         )

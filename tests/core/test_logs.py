@@ -73,6 +73,7 @@ def test_every_form_gives_the_same_layers(read, text, encoding, ending):
         (CLEAN + "13,7\n40,7\n", "gap with no positive value from 13 to 40 m"),
         (CLEAN + "12,81\n", "two different values at 12 m"),
         (CLEAN + "13,high\n", "line 6: 'high' is not a number"),
+        (CLEAN.replace("10,20", "#VALUE!,20"), "line 2: '#VALUE!' is not a number"),
         (CLEAN + "13,1,5\n", "line 6: it has 3 values"),
         (CLEAN + ",5\n", "without a depth in row 5"),
         ("depth (m)\tres (ohmm)\n1\t1,234\n2\t5\n", "thousands or decimals"),

@@ -67,7 +67,9 @@ def test_time_domain():
 def test_in_three_dimensions_it_beats_every_average():
     (fine, coarse), survey = models.nested_tensors(), models.wire_survey((30.0, 300.0))
     sigma = models.earth(fine)[:, 0]
-    exact, fitted = emplug.FDEMSimulation(fine, survey, sigma=sigma).dpred(), upscale(sigma, survey, fine, coarse)
+    exact = emplug.FDEMSimulation(fine, survey, sigma=sigma).dpred()
+    with pytest.warns(emplug.AccuracyWarning, match="No conductivities"):
+        fitted = upscale(sigma, survey, fine, coarse)
     others = [emplug.upscale(fine, sigma, coarse, name) for name in ("arithmetic", "geometric", "harmonic")]
     errors = [
         np.linalg.norm(emplug.FDEMSimulation(coarse, survey, sigma=s).dpred() / exact - 1) for s in (fitted, *others)
@@ -81,5 +83,7 @@ def test_bad_input():
         upscale(log(), None)
     with pytest.raises(emplug.InputError, match="surface is at z = 0"):
         upscale(log(), airborne_survey([300.0], -5.0, 8.1))
+    with pytest.warns(emplug.AccuracyWarning, match="No conductivities on this coarse mesh"):
+        upscale(np.where(LOG.cell_centers > -1, 20, 0.01), airborne_survey([300.0], 40.0, 8.1))
     with pytest.warns(emplug.AccuracyWarning, match="did not converge in 1 iterations"):
         upscale(log(), airborne_survey([300.0], 40.0, 8.1), max_iterations=1)
