@@ -1,4 +1,4 @@
-"""What a primary field and a basis work out once for a simulation, and keep from one model to the next."""
+"""What the methods work out once for a simulation, and keep from one model to the next."""
 
 import warnings
 from typing import Any
@@ -8,7 +8,9 @@ from discretize.base import BaseMesh
 
 from emplug import shapes
 from emplug.errors import AccuracyWarning
+from emplug.interfaces.discretization import Discretization
 from emplug.interfaces.reduced_basis import Reducer
+from emplug.materials import Materials
 from emplug.method import Method
 from emplug.mix import Mix
 
@@ -30,6 +32,31 @@ class Setting:
 
 def _same(a: Any, b: Any) -> bool:
     return a is b or (isinstance(a, int | float | str) and type(a) is type(b) and a == b)
+
+
+class PreparedDiscretization:
+    """`method` is what `Discretization.prepare` made of the first model and the current survey."""
+
+    def __init__(self, mesh: BaseMesh, given: Discretization, materials: Materials, survey: Any) -> None:
+        self.setting, self.method = Setting(mesh, given), given.prepare(mesh, materials, survey)
+        self._first = None if self.method is given else (mesh, given, materials, _geometry(survey))
+
+    def follow(self, survey: Any) -> "PreparedDiscretization":
+        """This, or a new one if the survey has changed."""
+        if self._first is None or self._first[3] == _geometry(survey):
+            return self
+        return PreparedDiscretization(*self._first[:3], survey)
+
+
+def _geometry(survey: Any) -> list[tuple]:
+    return [
+        (
+            getattr(s, "frequency", None),
+            shapes.of(s) and shapes.key(s),
+            *(r.locations.tobytes() for r in s.receiver_list),
+        )
+        for s in survey.source_list
+    ]
 
 
 def survey_points(mesh: BaseMesh, survey: Any) -> tuple[np.ndarray, np.ndarray]:

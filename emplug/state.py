@@ -11,14 +11,14 @@ from discretize.base import BaseMesh
 from simpeg.utils import PerformanceWarning, get_default_solver
 
 from emplug.errors import InputError, suggestion
-from emplug.interfaces.discretization import System
+from emplug.interfaces.discretization import Discretization, System
 from emplug.interfaces.primary_field import Background
 from emplug.interfaces.reduced_basis import Reducer
 from emplug.materials import Materials
 from emplug.memory import Cache, Store, free_memory, parse_bytes
 from emplug.mix import Mix, Role
 from emplug.model import read_materials, set_model
-from emplug.prepared import Setting, prepare_basis, survey_points
+from emplug.prepared import PreparedDiscretization, Setting, prepare_basis, survey_points
 from emplug.report import Report
 
 
@@ -52,6 +52,7 @@ class PluggableSimulation:
         self._check_keywords(kwargs)
         self._mix = mix
         self._background: tuple[Setting, Background] | None = None
+        self._prepared: PreparedDiscretization | None = None
         self.discretization.check_mesh(mesh)
         self.memory_budget, self.progress, self.report = memory_budget, progress, Report()
         model = kwargs.pop("model", None)
@@ -121,32 +122,42 @@ class PluggableSimulation:
         model = None if self.model is None else self.model.copy()
         materials = read_materials(self, model)
         maps = [getattr(self, f"_{name}") for name in sorted(self._act_map_names)]  # type: ignore[attr-defined]
-        setting = Setting(self.mesh, *self._mix.methods.values(), others=tuple(maps))
+        method = self._prepared_discretization(materials)
+        setting = Setting(self.mesh, *self._mix.methods.values(), others=(method, *maps))
         if self._problem is None or setting != self._setting or not _same(self._problem, materials, model):
             if setting != self._setting:
-                self.discretization.check_mesh(self.mesh)
                 self._guesses, self._store.cache = {}, Cache(self._store.cache.limit)
             self._store.clear()
             self._jacobian = self._diagonal = self._tapes = None
             for name in ("sigma", "rho", "mu", "mui"):
                 for cached in getattr(self, f"_clear_on_{name}_update"):
                     vars(self).pop(cached, None)
-            self._problem = self._new_problem(self._discretize(materials), materials, model)
+            self._problem = self._new_problem(self._discretize(method, materials), materials, model)
             self._setting = setting
+        if self._background is not None:
+            self._background[1].expect(self.survey)
         return self._problem
 
     def _new_problem(self, system: System, materials: Materials, model: np.ndarray | None) -> Discretized:
         return Discretized(system, materials, model)
 
-    def _discretize(self, materials: Materials) -> System:
+    def _prepared_discretization(self, materials: Materials) -> Discretization:
+        if self._prepared is None or self._prepared.setting != Setting(self.mesh, self.discretization):
+            self.discretization.check_mesh(self.mesh)
+            self._prepared = PreparedDiscretization(self.mesh, self.discretization, materials, self.survey)
+        self._prepared = self._prepared.follow(self.survey)
+        return self._prepared.method
+
+    def _discretize(self, method: Discretization, materials: Materials) -> System:
         if self.primary is None:
             self._background = None
-            return self.discretization.discretize(self.mesh, materials)
+            return method.discretize(self.mesh, materials)
         # The background is not a cache: one that was derived from the first model must outlast that model.
         setting = Setting(self.mesh, self.primary)
         if self._background is None or self._background[0] != setting:
             self._background = setting, self.primary.prepare(self.mesh, materials)
-        return self.discretization.discretize_anomaly(self.mesh, materials, self._background[1], self._store.cache)
+        self._background[1].expect(self.survey)
+        return method.discretize_anomaly(self.mesh, materials, self._background[1], self._store.cache)
 
     def _prepared_basis(self) -> Reducer:
         setting, (sources, receivers) = Setting(self.mesh, self.basis), survey_points(self.mesh, self.survey)
@@ -178,6 +189,8 @@ class PluggableSimulation:
         self.report = Report(methods, size, fine_unknowns=size)
         if self._background is not None:
             self.report.details["primary"] = self._background[1].description
+        if problem.system.description:
+            self.report.details["discretization"] = problem.system.description
 
 
 _CACHES = {

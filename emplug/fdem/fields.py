@@ -1,4 +1,4 @@
-"""SimPEG's fields object, without its up-front cost."""
+"""Fields objects that compute nothing until it is read."""
 
 import functools
 from typing import Any
@@ -6,10 +6,40 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from simpeg.electromagnetics.frequency_domain.fields import Fields3DElectricField
+from simpeg.fields import Fields
 
+from emplug.errors import suggestion
 from emplug.fdem.problem import Problem
 from emplug.inner_products import InnerProduct
 from emplug.source_terms import SourceTerms
+
+
+class SystemFields(Fields):
+    """The fields of a discretization that names its own. ``fields[sources, name]`` has a column for each source."""
+
+    def __init__(self, simulation: Any, problem: Problem, solution: np.ndarray) -> None:
+        super().__init__(simulation, dict(problem.system.field_places), dtype=complex)
+        self.problem, self._solution = problem, solution
+        self._columns = {source.uid: n for n, source in enumerate(self.survey.source_list)}
+
+    def unknowns(self, source: Any) -> np.ndarray:
+        """The solution of one source."""
+        return self._solution[:, self._columns[source.uid]]
+
+    def __getitem__(self, key: tuple) -> np.ndarray:
+        chosen, name = key
+        if name not in self.knownFields:
+            raise KeyError(f"This discretization has no field {name!r}. {suggestion(name, self.knownFields)}")
+        listed = self.survey.source_list[chosen] if isinstance(chosen, slice) else np.atleast_1d(chosen)
+        field = self.problem.system.field
+        return np.transpose([field(name, SourceTerms(self.simulation, s), self.unknowns(s)) for s in listed])
+
+
+def unknowns_of(problem: Problem, fields: Any, source: Any) -> np.ndarray:
+    """One source's solution, from emplug's fields or from SimPEG's."""
+    if isinstance(fields, SystemFields):
+        return fields.unknowns(source)
+    return problem.system.unknowns(fields[source, "eSolution"])[:, 0]
 
 
 class ElectricFields(Fields3DElectricField):

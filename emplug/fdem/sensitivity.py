@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from emplug.fdem.fields import unknowns_of
 from emplug.fdem.problem import Problem, by_shift, data_slices
 from emplug.solving import Columns, Solves
 from emplug.source_terms import SourceTerms
@@ -32,7 +33,7 @@ class LinearSource:
     ) -> None:
         self.terms, self.layout = SourceTerms(simulation, source), problem.layout(source)
         self.sampling = problem.sampling(self.layout, self.terms.shift)
-        self._solution = problem.system.unknowns(fields[source, "eSolution"])[:, 0]
+        self._solution = unknowns_of(problem, fields, source)
         self.residual = problem.system.residual_jacobian(
             self.terms, self._solution if through_matrix else np.zeros_like(self._solution)
         )

@@ -8,7 +8,7 @@ from discretize.base import BaseMesh
 from simpeg.electromagnetics.frequency_domain import Simulation3DElectricField
 
 from emplug import shapes
-from emplug.fdem.fields import ElectricFields
+from emplug.fdem.fields import ElectricFields, SystemFields, unknowns_of
 from emplug.fdem.problem import Problem, by_shift, data_slices
 from emplug.fdem.reduced_sensitivity import ReducedSensitivity
 from emplug.fdem.sensitivity import Sensitivity
@@ -73,35 +73,33 @@ class FDEMSimulation(Invertible, Simulation3DElectricField):
             if self.basis is not None:
                 self._prepared_basis()
 
-    def fields(self, m: Any = None) -> ElectricFields:
+    def fields(self, m: Any = None) -> ElectricFields | SystemFields:
         """The fields of every source, for the model `m` or for the current one."""
         problem, solves = self._begin(m)
-        solution = self._store.fields((self.mesh.n_edges, self.survey.nSrc))
+        solution = self._store.fields((problem.system.pencil.size, self.survey.nSrc))
         columns = {source: column for column, source in enumerate(self.survey.source_list)}
         for source, unknowns in self._solve_fields(problem, solves, columns, "fields"):
-            solution[:, [columns[source]]] = problem.system.electric_field(unknowns[:, None])
+            solution[:, columns[source]] = unknowns
         self._guesses = {} if self.forward_only or self.basis else {s.uid: solution[:, n] for s, n in columns.items()}
-        return ElectricFields(self, problem, solution)
+        if problem.system.field_places:
+            return SystemFields(self, problem, solution)
+        return ElectricFields(self, problem, problem.system.electric_field(solution))
 
     def dpred(self, m: Any = None, f: Any = None) -> np.ndarray:
         """The survey's data, from the fields `f` if they are given."""
+        check_survey(self.mesh, self.survey)
         # Fields are kept only as the next solves' starting points, which a basis does not need.
-        if (
-            f is None
-            and not (self.forward_only or self.basis)
-            and self._store.fits((self.mesh.n_edges, self.survey.nSrc))
-        ):
+        keep = f is None and not (self.forward_only or self.basis)
+        if keep and self._store.fits((self._problem_of(m).system.pencil.size, self.survey.nSrc)):
             f = self.fields(m)
         data, slices = np.empty(self._data_count), data_slices(self.survey)
         if f is None:
             for source, values in self._solve_data(*self._begin(m), self.survey.source_list, "fields"):
                 data[slices[source]] = values
             return data
-        check_survey(self.mesh, self.survey)
-        problem = f.problem if isinstance(f, ElectricFields) else self._problem_of(m)
+        problem = f.problem if isinstance(f, ElectricFields | SystemFields) else self._problem_of(m)
         for source in self.survey.source_list:
-            unknowns = problem.system.unknowns(f[source, "eSolution"])[:, 0]
-            data[slices[source]] = problem.read(SourceTerms(self, source), unknowns)
+            data[slices[source]] = problem.read(SourceTerms(self, source), unknowns_of(problem, f, source))
         return data
 
     def check_basis(self, m: Any = None, sources: Sequence[int] | None = None) -> np.ndarray:
@@ -161,7 +159,7 @@ class FDEMSimulation(Invertible, Simulation3DElectricField):
                 rhs[:, column] = system.right_hand_side(terms)
                 watches.append(problem.watch(terms))
         last = [self._guesses.get(source.uid) for source in sources]
-        guess = None if any(e is None for e in last) else system.unknowns(np.array(last).T)
+        guess = None if any(e is None for e in last) else np.array(last).T
 
         def incident(wanted: np.ndarray) -> np.ndarray:
             return np.transpose([system.background_field(SourceTerms(self, source), wanted) for source in sources])

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
 
+from emplug.errors import InputError
 from emplug.method import Method
 
 if TYPE_CHECKING:
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
     import scipy.sparse as sp
     from discretize.base import BaseMesh
     from scipy.sparse.linalg import LinearOperator
+    from simpeg.survey import BaseSurvey
 
     from emplug.interfaces.linear_solver import LinearSolver
     from emplug.interfaces.primary_field import Background
@@ -46,7 +49,15 @@ class System(ABC):
 
     A Jacobian is taken with respect to the inversion model at a fixed `u`, and is None where it is
     zero. It is a SciPy linear operator, so its ``.T`` gives the adjoint.
+
+    Attributes
+    ----------
+    field_places : mapping of str to {"E", "F", "CC", "N"}
+        The names that `field` takes, and where on the mesh each lies. If it is empty, the fields are SimPEG's,
+        derived from `electric_field`.
     """
+
+    field_places: Mapping[str, str] = {}
 
     @property
     @abstractmethod
@@ -69,9 +80,18 @@ class System(ABC):
         """Each reading's relative error from double precision, which no solver removes. None if negligible."""
         return None
 
-    @abstractmethod
     def electric_field(self, solution: np.ndarray) -> np.ndarray:
         """The electric field in V/m on the mesh's edges, for the columns of `solution`."""
+        raise NotImplementedError
+
+    def field(self, name: str, source: SourceTerms, solution: np.ndarray) -> np.ndarray:
+        """One of `field_places`, for one source. It is asked for only when a user reads it."""
+        raise NotImplementedError
+
+    @property
+    def description(self) -> str:
+        """A few words for the report."""
+        return ""
 
     @property
     def anomaly(self) -> Anomaly | None:
@@ -86,9 +106,9 @@ class System(ABC):
         """The time domain's view, if the discretization offers ``"transient"``. `cache` outlasts the model."""
         raise NotImplementedError
 
-    @abstractmethod
     def unknowns(self, electric_field: np.ndarray) -> np.ndarray:
         """The inverse of `electric_field`: the solution behind stored fields."""
+        raise InputError("This discretization cannot use another's fields. Pass those of its own fields(), or none.")
 
     @abstractmethod
     def residual_jacobian(self, source: SourceTerms, solution: np.ndarray) -> LinearOperator | None:
@@ -114,6 +134,13 @@ class Discretization(Method):
     @abstractmethod
     def check_mesh(self, mesh: BaseMesh) -> None:
         """Raise `InputError` for a mesh that this method cannot take."""
+
+    def prepare(self, mesh: BaseMesh, materials: Materials, survey: BaseSurvey) -> Discretization:
+        """The method that discretizes each model: this one, or a copy that holds what it derived. It must pickle.
+
+        `materials` is the simulation's first model. This is called again, with that same model, if the survey changes.
+        """
+        return self
 
     @abstractmethod
     def discretize(self, mesh: BaseMesh, materials: Materials) -> System:

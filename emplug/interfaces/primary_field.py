@@ -10,7 +10,7 @@ from emplug.method import Method
 if TYPE_CHECKING:
     import numpy as np
     from discretize.base import BaseMesh
-    from simpeg.survey import BaseSrc
+    from simpeg.survey import BaseSrc, BaseSurvey
 
     from emplug.interfaces.discretization import Stations
     from emplug.materials import Materials
@@ -27,6 +27,9 @@ class Background(ABC):
     @abstractmethod
     def read(self, source: BaseSrc, stations: Stations, shift: complex) -> np.ndarray:
         """The source's field at the stations themselves, shaped (3 m,). There may be millions of them."""
+
+    def expect(self, survey: BaseSurvey) -> None:  # noqa: B027
+        """Hear of the survey before each run, so that its sources can share work. Be quick if it is unchanged."""
 
     def on_edges(self, source: BaseSrc) -> np.ndarray | None:
         """The source's electric field, if it is known on the mesh's edges. Readings are then interpolated from it."""
