@@ -1,0 +1,62 @@
+"""Refuse what would give wrong numbers."""
+
+import numpy as np
+from discretize import TensorMesh, TreeMesh
+from discretize.base import BaseMesh
+
+import emplug
+from emplug_fourier.mddffe import MDDFFE
+from emplug_fourier.mddffe.survey import Geometry
+
+
+def check_mesh(mesh: BaseMesh) -> None:
+    """The mesh only says where the materials are."""
+    if not isinstance(mesh, TensorMesh | TreeMesh) or mesh.dim != 3:
+        raise emplug.InputError(f"'mddffe' does not support this {type(mesh).__name__}. Give a 3D TensorMesh or TreeMesh.")
+    if isinstance(mesh, TreeMesh) and not mesh.finalized:
+        raise emplug.InputError("The TreeMesh is not finalized. Call mesh.finalize() first.")
+    if not all(0 < h.min() <= h.max() < np.inf for h in mesh.h):
+        raise emplug.InputError("The mesh has a cell width that is zero, negative or NaN. Give positive widths.")
+
+
+def check_options(method: MDDFFE) -> None:
+    """What an option's type cannot say."""
+    if method.order > 2:
+        raise emplug.InputError(f"Option 'order' of 'mddffe' must be 1 or 2, not {method.order}.")
+    given_boxes(method)
+
+
+def given_boxes(method: MDDFFE) -> np.ndarray | None:
+    """The option `subdomains` shaped (n, 4), if it holds boxes."""
+    given = method.subdomains
+    if given is None or (isinstance(given, str) and given == "all"):
+        return None
+    try:
+        boxes = np.array(given, float, ndmin=2) if len(given) else np.empty((0, 4))
+    except (TypeError, ValueError):
+        boxes = np.empty(0)
+    if boxes.shape[1:] != (4,) or not (boxes[:, ::2] < boxes[:, 1::2]).all():
+        raise emplug.InputError(
+            "Option 'subdomains' of 'mddffe' must be 'all', or boxes (left, right, bottom, top) in the section "
+            f"with left < right and bottom < top, not {given!r}."
+        )
+    return boxes
+
+
+def inside_subdomains(method: MDDFFE, points: np.ndarray) -> np.ndarray:
+    """The mask of the points of the section that lie in the given subdomains."""
+    if (boxes := given_boxes(method)) is None:
+        return np.full(len(points), method.subdomains is not None)
+    return ((points[:, None] >= boxes[:, ::2]) & (points[:, None] <= boxes[:, 1::2])).all(axis=2).any(axis=1)
+
+
+def check_period(method: MDDFFE, period: float, centre: float, geometry: Geometry, ends: np.ndarray) -> None:
+    """The series repeats, so what lies beyond half a period would come back in on the other side."""
+    places = {"A receiver": geometry.receivers[:, 1], "A source": geometry.sources[:, 1], "The end of a 3D body": ends}
+    farthest = abs(np.concatenate(list(places.values())) - centre).max()
+    for noun, y in places.items():
+        if len(beyond := y[abs(y - centre) >= period / 2]):
+            raise emplug.InputError(
+                f"{noun} at {method.strike} = {beyond[0]:g} is beyond half the period of {period:g} m from the sources' "
+                f"middle, {method.strike} = {centre:g}. Give a period of {3 * farthest:g} m or more, or leave it out."
+            )

@@ -1,0 +1,142 @@
+"""Choose the triangles, the prisms, the period and the modes for an earth and a survey."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.constants import mu_0
+
+from emplug_fourier.mddffe import MDDFFE, checks
+from emplug_fourier.mddffe.earth import Earth
+from emplug_fourier.mddffe.grading import Grading
+from emplug_fourier.mddffe.plane import Plane
+from emplug_fourier.mddffe.raster import frame
+from emplug_fourier.mddffe.series import Series, choose_modes
+from emplug_fourier.mddffe.sizes import Sizes
+from emplug_fourier.mddffe.space import Space
+from emplug_fourier.mddffe.strike import NestedModes, Sinusoids, Strike
+from emplug_fourier.mddffe.survey import Geometry
+from emplug_fourier.mddffe.triangles import Cutter
+
+# The domain reaches three skin depths of the ground beyond the survey, within these multiples of the survey's size.
+_MARGINS = 3.0, 50.0
+# Less than this many S/m is air, which does not damp the field.
+_AIR = 1e-6
+# The paper's period, in lengths of the survey.
+_PUBLISHED_PERIOD = 3.0
+# First-order elements are this much smaller.
+_FIRST_ORDER = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The space for an earth.
+
+    Attributes
+    ----------
+    boxes : tuple of arrays
+        Indexes the earth's boxes by prism, giving the shape (triangles, layers).
+    three_d : (triangles,) bool array
+        The subdomains.
+    """
+
+    earth: Earth
+    space: Space
+    boxes: tuple[np.ndarray, ...]
+    three_d: np.ndarray
+
+    @property
+    def cells(self) -> np.ndarray:
+        """The mesh's cell that each prism takes its values from, shaped (triangles, layers)."""
+        return self.earth.raster.cells[self.boxes]
+
+    @property
+    def description(self) -> str:
+        strike, bodies = self.space.strike, ndimage.label(self.earth.three_d, np.ones((3, 3)))[1]
+        return (
+            f"{len(self.three_d):,} triangles of order {strike.order}, {self.three_d.sum():,} of them 3D for "
+            f"{bodies} bod{'y' if bodies == 1 else 'ies'}; {len(strike.widths)} layers of prisms; "
+            f"{len(strike.wavenumbers) // 2} modes over a period of {strike.period:.0f} m"
+        )
+
+
+def plan(method: MDDFFE, earth: Earth, geometry: Geometry, secondary: bool, finest: float) -> Plan:
+    """`finest` is the size in metres below which no length of the survey or the earth is resolved."""
+    raster, sizes = earth.raster, Sizes(earth, geometry, secondary, finest)
+    across, along = sizes.gradings(method.refinement * (_FIRST_ORDER if method.order == 1 else 1))
+    lower, upper = _domain(earth, geometry, sizes.extent)
+    plane = Plane(*_triangles(earth, across, lower[::2], upper[::2]), method.order)
+    centres = plane.corners.mean(axis=1)
+    x, z = raster.index(0, centres[:, 0]), raster.index(2, centres[:, 1])
+    three_d = earth.three_d[x, z] | checks.inside_subdomains(method, centres)
+
+    series = Series(earth, geometry, plane.corners, sizes.gradings(method.refinement)[0], method.refinement)
+    emitting = (earth.anomalous | earth.variable).any(axis=1)[x, z] if secondary else series.holding_sources()
+    required = _period(method, earth, geometry, along, (lower[1], upper[1]))
+    strike = _strike(method, along, required, series.needed(emitting | earth.three_d[x, z]))
+    y = raster.index(1, strike.nodes[:-1] + strike.widths / 2)
+
+    # The paper gives every triangle every mode. Cosines and sines go in pairs, after the constant.
+    cutoffs = series.cutoffs() if method.coupling == "nested" else np.inf
+    modes = np.minimum(np.searchsorted(strike.wavenumbers, cutoffs) | 1, len(strike.wavenumbers))
+    wanted = np.where(three_d, strike.size, modes)
+    # A function takes the least that any of its triangles wants. The gradient of a nodal function then meets only
+    # edge functions that take at least as much, so it stays in the space. The paper gives the border to the prisms.
+    counts, touches = np.full(plane.size, strike.size), np.zeros(plane.size, bool)
+    for dofs in plane.dofs:
+        np.minimum.at(counts, dofs, wanted[:, None])
+        touches[dofs[three_d]] = True
+    prismatic = touches if method.coupling == "published" else counts == strike.size
+    space = Space(plane, strike, frame(method.strike), counts, prismatic)
+    return Plan(earth, space, (x[:, None], y, z[:, None]), three_d)
+
+
+def _domain(earth: Earth, geometry: Geometry, size: float) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of a box that holds the survey and every jump, with room for the field to fade."""
+    points = geometry.points
+    lower, upper = points.min(axis=0), points.max(axis=0)
+    ground = earth.diffusion[..., 0][earth.diffusion[..., 0] > _AIR * mu_0]
+    skin = np.sqrt(2 / (geometry.frequencies[0] * ground.min())) if len(ground) else np.inf
+    margin = np.clip(3 * skin, _MARGINS[0] * size, _MARGINS[1] * size)
+    first, last = np.transpose([(p.min(initial=np.inf), p.max(initial=-np.inf)) for p in earth.raster.planes])
+    return np.minimum(lower - margin, first - margin / 2), np.maximum(upper + margin, last + margin / 2)
+
+
+def _triangles(earth: Earth, sizes: Grading, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    raster = earth.raster
+    lines = [sizes.along(n).grid(np.r_[lower[n], raster.planes[2 * n], upper[n]]) for n in (0, 1)]
+    x, z = (raster.index(2 * n, (line[1:] + line[:-1]) / 2) for n, line in enumerate(lines))
+    upright, level = np.zeros((len(x) - 1, len(z)), bool), np.zeros((len(x), len(z) - 1), bool)
+    upright[np.diff(x) > 0] = earth.jumps[0].any(axis=1)[:, z]
+    level[:, np.diff(z) > 0] = earth.jumps[2].any(axis=1)[x]
+    return Cutter(lines, [upright, level]).triangles(sizes)
+
+
+def _period(method: MDDFFE, earth: Earth, geometry: Geometry, sizes: Grading, span: tuple) -> np.ndarray:
+    """The ends of the period, and between them the places at which prisms must end."""
+    ends, centre = earth.raster.planes[1], (geometry.sources[:, 1].min() + geometry.sources[:, 1].max()) / 2
+    period = 2 * max(centre - span[0], span[1] - centre)
+    if method.coupling == "published":
+        farthest = np.linalg.norm(np.ptp(geometry.points, axis=0))
+        period = _PUBLISHED_PERIOD * max(farthest, abs(ends - centre).max(initial=0), period / _MARGINS[1] / 2)
+    period = method.period or period
+    checks.check_period(method, period, centre, geometry, ends)
+    required = np.r_[centre - period / 2, ends, centre + period / 2]
+    # The elements are most accurate at their nodes, so lines of stations get one if there is room.
+    for y in np.unique(geometry.points[:, 1]):
+        if abs(required - y).min() > 0.7 * sizes.least(np.array([[y]]))[0]:
+            required = np.sort(np.r_[required, y])
+    return required
+
+
+def _strike(method: MDDFFE, sizes: Grading, required: np.ndarray, wavenumber: float) -> Strike:
+    """With the modes up to `wavenumber`, unless the option says otherwise."""
+    if method.coupling == "nested":
+        nodes = sizes.grid(required)
+        strike = NestedModes(nodes, method.order, len(nodes))
+        modes = choose_modes(method, int(np.searchsorted(strike.wavenumbers, wavenumber)) // 2)
+        return strike if method.modes is None else NestedModes(nodes, method.order, modes)
+    period = required[-1] - required[0]
+    wavenumber = min(wavenumber, method.order * np.pi / np.diff(sizes.grid(required)).min())
+    modes = choose_modes(method, max(1, int(wavenumber * period / (2 * np.pi))))
+    return Sinusoids(sizes.grid(required, method.order * period / (3 * modes)), method.order, modes)

@@ -1,0 +1,100 @@
+"""The method once it has seen the first model and the survey.
+
+A map that can be inverted through fixes the elements for all later models, so that the data are a smooth function of
+the model. Without one, each model gets its own.
+"""
+
+from typing import Any
+
+import numpy as np
+from discretize.base import BaseMesh
+
+import emplug
+from emplug_fourier.mddffe import MDDFFE, checks
+from emplug_fourier.mddffe.earth import Earth, patterns, skewed, values_of
+from emplug_fourier.mddffe.plan import Plan, plan
+from emplug_fourier.mddffe.raster import Raster, frame
+from emplug_fourier.mddffe.secondary import SecondarySystem
+from emplug_fourier.mddffe.survey import Geometry
+from emplug_fourier.mddffe.system import FullSystem
+
+# The smallest element that a receiver on a source or on a corner asks for, as a fraction of the smallest cell.
+_FINEST = 0.25
+
+
+class Prepared(emplug.Discretization):
+    """Holds the survey's geometry, and the plan for the last background."""
+
+    name = MDDFFE.name
+
+    def __init__(self, method: MDDFFE, mesh: BaseMesh, materials: emplug.Materials, survey: Any) -> None:
+        super().__init__()
+        self._method, self._first, self._axes = method, materials, frame(method.strike)
+        self._raster, self._geometry = Raster.of(mesh, self._axes), Geometry.of(survey, self._axes)
+        self._finest = _FINEST * min(h.min() for h in mesh.h)
+        nodes = [(mesh.nodes_x, mesh.nodes_y, mesh.nodes_z)[axis] for axis in self._axes]
+        ends = [np.r_[x[0], planes, x[-1]] for x, planes in zip(nodes, self._raster.planes, strict=True)]
+        self._centres = np.stack(np.meshgrid(*((x[1:] + x[:-1]) / 2 for x in ends[::2]), indexing="ij"), -1)
+        self._changes = patterns(materials)
+        self._refusal = self._why_not_invertible()
+        self._fixed: tuple[emplug.Background | None, Plan, list[np.ndarray]] | None = None
+
+    def check_mesh(self, mesh: BaseMesh) -> None:
+        self._method.check_mesh(mesh)
+
+    def discretize(self, mesh: BaseMesh, materials: emplug.Materials) -> emplug.System:
+        return FullSystem(mesh, materials, self._plan(materials, None), self._refusal)
+
+    def discretize_anomaly(
+        self, mesh: BaseMesh, materials: emplug.Materials, background: emplug.Background, cache: emplug.Cache
+    ) -> emplug.System:
+        kept = emplug.Cache(0) if self._refusal else cache
+        return SecondarySystem(mesh, materials, self._plan(materials, background), self._refusal, background, kept)
+
+    def _plan(self, materials: emplug.Materials, background: emplug.Background | None) -> Plan:
+        conductivity = None if background is None else background.conductivity
+
+        def planned(model: emplug.Materials, changes: list[np.ndarray]) -> Plan:
+            earth = Earth.of(self._raster, self._axes, model, conductivity, changes)
+            return plan(self._method, earth, self._geometry, background is not None, self._finest)
+
+        if checks.given_boxes(self._method) is not None and len(outside := self._outside(list(values_of(materials)))):
+            raise emplug.InputError(
+                f"The model is 3D at {self._place(outside[0])}, outside the subdomains that 'mddffe' was given. "
+                "Widen them, or leave them out."
+            )
+        if self._refusal:
+            return planned(materials, [])
+        if self._fixed is None or self._fixed[0] is not background:
+            jumps = self._raster.jumps(*values_of(self._first), *self._changes)
+            self._fixed = background, planned(self._first, self._changes), jumps
+        now = self._raster.jumps(*values_of(materials)) if materials is not self._first else self._fixed[2]
+        if any((new & ~known).any() for new, known in zip(now, self._fixed[2], strict=True)):
+            raise emplug.InputError(
+                "This model has structure where neither the first model nor its map had any, and 'mddffe' fixed its "
+                "elements for those. Build a new simulation, or start from a model at which the map moves those cells."
+            )
+        return self._fixed[1]
+
+    def _why_not_invertible(self) -> str:
+        """Empty if the elements can be fixed for every model that the map gives."""
+        if not self._changes:
+            return "the simulation had no map at first. Build a new simulation with one"
+        cure = "Confine the map, as maps.InjectActiveCells does, or give `subdomains` that hold all the cells it moves"
+        if checks.given_boxes(self._method) is not None:
+            outside = self._outside(self._changes)
+            return f"the map can make the earth 3D at {self._place(outside[0])}, outside the subdomains. {cure}" if len(outside) else ""
+        columns = self._three_d(self._changes)
+        columns[1:-1, 1:-1] = False
+        return f"the map can make the earth 3D right up to the sides of the mesh. {cure}" if columns.any() else ""
+
+    def _three_d(self, properties: list[np.ndarray]) -> np.ndarray:
+        return self._raster.jumps(*properties)[1].any(axis=1) | skewed(self._raster, self._axes, properties)
+
+    def _outside(self, properties: list[np.ndarray]) -> np.ndarray:
+        """The centres of the columns in which the properties are 3D, outside the given subdomains."""
+        centres = self._centres[self._three_d(properties)]
+        return centres[~checks.inside_subdomains(self._method, centres)]
+
+    def _place(self, centre: np.ndarray) -> str:
+        return f"{'xy'[self._axes[0]]} = {centre[0]:g}, z = {centre[1]:g}"

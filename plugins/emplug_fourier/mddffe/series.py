@@ -1,0 +1,67 @@
+"""How many modes each triangle takes.
+
+A mode of wavenumber k fades as exp(-k d) across the section. So short waves matter only near the survey, and where the
+triangles are small enough to show that the field changes quickly.
+"""
+
+import warnings
+
+import numpy as np
+
+import emplug
+from emplug_fourier.mddffe import MDDFFE
+from emplug_fourier.mddffe.earth import Earth
+from emplug_fourier.mddffe.grading import Grading
+from emplug_fourier.mddffe.survey import Geometry
+
+# A mode is dropped once it has faded by exp(-_FADED), or its wavenumber times the triangles' size exceeds _RESOLVED.
+_FADED = 6.0
+_RESOLVED = 2.5
+# Sinusoids that are chosen without being asked for. Their cost grows as the cube.
+_MOST_SINUSOIDS = 40
+
+
+class Series:
+    """The wavenumbers that matter in triangles with `corners`, shaped (t, 3, 2), made to follow `sizes`."""
+
+    def __init__(self, earth: Earth, geometry: Geometry, corners: np.ndarray, sizes: Grading, refinement: float) -> None:
+        self._geometry, self._bounds, self._refinement = geometry, (corners.min(axis=1), corners.max(axis=1)), refinement
+        self._resolved = _RESOLVED / sizes.least(*self._bounds)
+        # Far along strike the field is a small sum of large modes, and anisotropy can make each fade more slowly.
+        slowness = earth.diffusion[earth.raster.box_at(geometry.points)][:, 1].max()
+        skin_depths = np.ptp(geometry.points[:, 1]) * np.sqrt(geometry.frequencies[1] * slowness / 2)
+        self._faded = (_FADED * refinement + skin_depths) * np.sqrt((earth.diffusion[..., 1] / earth.diffusion[..., 0]).max())
+
+    def cutoffs(self) -> np.ndarray:
+        """The highest wavenumber of each triangle."""
+        return self._highest(self._geometry.points)
+
+    def needed(self, emitting: np.ndarray) -> float:
+        """The highest wavenumber that the triangles in a mask send to the receivers."""
+        return float(self._highest(self._geometry.receivers)[emitting].max(initial=0))
+
+    def holding_sources(self) -> np.ndarray:
+        """The mask of the triangles at the sources."""
+        return self._distances(self._geometry.sources) == 0
+
+    def _highest(self, points: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.maximum(self._resolved, self._faded / self._distances(points))
+
+    def _distances(self, points: np.ndarray) -> np.ndarray:
+        section = np.unique(points[:, ::2], axis=0)
+        return Grading(section, section).least(*self._bounds)
+
+
+def choose_modes(method: MDDFFE, enough: int) -> int:
+    """The option `modes`, with a warning if it falls short of `enough`."""
+    modes = method.modes or (enough if method.coupling == "nested" else min(enough, _MOST_SINUSOIDS))
+    if modes < enough:
+        warnings.warn(
+            f"The Fourier series of 'mddffe' has not converged with {modes} modes: shorter waves along strike still "
+            f"reach the receivers. Try modes={enough}"
+            + ("." if method.coupling == "nested" else ", or coupling='nested', which needs fewer."),
+            emplug.AccuracyWarning,
+            stacklevel=2,
+        )
+    return modes

@@ -1,0 +1,159 @@
+"""The full field. For every function F of the space, with nu = 1/mu and s = iw,
+
+integral of curl F . nu curl E + s F . sigma E = -s integral of F . J.
+"""
+
+import functools
+from collections.abc import Mapping
+
+import numpy as np
+import scipy.sparse as sp
+from discretize.base import BaseMesh
+from scipy.sparse.linalg import LinearOperator
+
+import emplug
+from emplug import shapes
+from emplug_fourier.mddffe import weights
+from emplug_fourier.mddffe.assembly import assemble
+from emplug_fourier.mddffe.plan import Plan
+from emplug_fourier.mddffe.sources import currents
+from emplug_fourier.mddffe.space import Patch, Quantity
+from emplug_fourier.mddffe.survey import shape_of
+
+# A station on a face between elements reads the mean of the two sides, or the upper side of a level face.
+_SIDES = np.array([(-1.0, -1, 0.3), (-1, 1, 0.3), (1, -1, 0.3), (1, 1, 0.3)])
+
+
+class FullSystem(emplug.System):
+    """`refusal` says why the model cannot be differentiated, or is empty."""
+
+    field_places: Mapping[str, str] = {"e": "E", "j": "E", "b": "F", "h": "F"}
+
+    def __init__(self, mesh: BaseMesh, materials: emplug.Materials, plan: Plan, refusal: str) -> None:
+        self.plan, self._mesh, self._refusal, self._space = plan, mesh, refusal, plan.space
+        self._weights: dict[Quantity, emplug.Property] = {
+            "field": materials.conductivity,
+            "curl": materials.inverse_permeability,
+        }
+        self._sides = 1e-6 * min(h.min() for h in mesh.h) * _SIDES
+        self._patches: dict[Quantity, Patch] = {}
+
+    @property
+    def description(self) -> str:
+        return self.plan.description
+
+    @functools.cached_property
+    def pencil(self) -> emplug.Pencil:
+        return _LazyPencil(self.plan, self._weights)
+
+    def right_hand_side(self, source: emplug.SourceTerms) -> np.ndarray:
+        return -source.shift * currents(self._space, shape_of(source.source), self._sides)
+
+    def sampling(self, stations: emplug.Stations, shift: complex) -> sp.csr_array:
+        points, quantity = self._around(stations), quantity_of(stations.field)
+        readings = self._space.at(quantity, points) * (1 if quantity == "field" else -1 / shift)
+        if stations.field in ("j", "h"):
+            readings = weights.times(self._weights[quantity].values[self._cells_at(points)]) @ readings
+        return sp.csr_array(self._mean(stations) @ readings)
+
+    def offset(self, stations: emplug.Stations, source: emplug.SourceTerms) -> np.ndarray:
+        if stations.field == "bSecondary" and not isinstance(shape_of(source.source), shapes.Wire):
+            raise emplug.InputError(
+                "The full field of 'mddffe' is not accurate enough to subtract a loop's or a dipole's own flux from. "
+                "Give a primary field, such as primary='hankel', or read the whole flux."
+            )
+        return np.zeros(stations.locations.size, complex)
+
+    def residual_jacobian(self, source: emplug.SourceTerms, solution: np.ndarray) -> LinearOperator | None:
+        if self._refusal:
+            raise emplug.InputError(f"'mddffe' has no sensitivities here, because {self._refusal}.")
+        parts: list[LinearOperator | None] = []
+        for quantity, weight in self._weights.items():
+            if weight.jacobian is not None and self._support.any():
+                patch = self._patch(quantity)
+                vectors = patch.evaluate(solution) + self._incident(quantity, source)
+                jacobian = weights.integral_jacobian(weight, self.plan.cells[self._block], patch, vectors)
+                parts.append(emplug.chain(jacobian, scale=-source.shift if quantity == "field" else -1))
+        return emplug.total(*parts)
+
+    def reading_jacobian(
+        self, stations: emplug.Stations, source: emplug.SourceTerms, solution: np.ndarray
+    ) -> LinearOperator | None:
+        quantity = quantity_of(stations.field)
+        if stations.field not in ("j", "h") or self._weights[quantity].jacobian is None:
+            return None
+        points = self._around(stations)
+        readings = self._space.at(quantity, points) @ solution * (1 if quantity == "field" else -1 / source.shift)
+        readings = readings + self._background_at(quantity, source, points)
+        return emplug.chain(self._mean(stations), weights.times_jacobian(self._weights[quantity], self._cells_at(points), readings))
+
+    def field(self, name: str, source: emplug.SourceTerms, solution: np.ndarray) -> np.ndarray:
+        mesh, quantity = self._mesh, quantity_of(name)
+        places, counts = (mesh.edges, mesh.n_edges_per_direction) if quantity == "field" else (mesh.faces, mesh.n_faces_per_direction)
+        points = places[:, self._space.axes] + self._sides[-1]
+        vectors = self._space.evaluate(quantity, points, solution) * (1 if quantity == "field" else -1 / source.shift)
+        readings = vectors.ravel("F") + self._background_at(quantity, source, self._off_source(source, points))
+        if name in ("j", "h"):
+            readings = weights.times(self._weights[quantity].values[self._cells_at(points)]) @ readings
+        return readings.reshape(3, -1)[np.repeat(np.arange(3), counts), np.arange(len(points))]
+
+    def _incident(self, quantity: Quantity, source: emplug.SourceTerms) -> np.ndarray | int:
+        """The background's field or curl on the patch."""
+        return 0
+
+    def _background_at(self, quantity: Quantity, source: emplug.SourceTerms, points: np.ndarray) -> np.ndarray | int:
+        """The background's e or b at points of the frame."""
+        return 0
+
+    def _off_source(self, source: emplug.SourceTerms, points: np.ndarray) -> np.ndarray:
+        """The points, moved to where the background's field is finite."""
+        return points
+
+    @functools.cached_property
+    def _support(self) -> np.ndarray:
+        """The mask of the prisms that emit: those that the map can change."""
+        return self.plan.earth.variable[self.plan.boxes]
+
+    @functools.cached_property
+    def _block(self) -> tuple[np.ndarray, ...]:
+        """Indexes the triangles and the layers that hold the support."""
+        return np.ix_(self._support.any(axis=1), self._support.any(axis=0))
+
+    def _patch(self, quantity: Quantity) -> Patch:
+        if quantity not in self._patches:
+            self._patches[quantity] = Patch(self._space, quantity, *map(np.ravel, self._block))
+        return self._patches[quantity]
+
+    def _around(self, stations: emplug.Stations) -> np.ndarray:
+        return (stations.locations[:, None, self._space.axes] + self._sides).reshape(-1, 3)
+
+    def _mean(self, stations: emplug.Stations) -> sp.csr_array:
+        return sp.kron(sp.eye_array(stations.locations.size), np.full((1, len(_SIDES)), 1 / len(_SIDES)), "csr")
+
+    def _cells_at(self, points: np.ndarray) -> np.ndarray:
+        raster = self.plan.earth.raster
+        return raster.cells[raster.box_at(points)]
+
+
+class _LazyPencil(emplug.Pencil):
+    """Assembles nothing for a model that equals its background, and keeps nothing once it is factorised."""
+
+    def __init__(self, plan: Plan, properties: dict[Quantity, emplug.Property]) -> None:
+        self._plan, self._properties = plan, properties
+
+    @property
+    def size(self) -> int:
+        return self._plan.space.size
+
+    @functools.cached_property
+    def stiffness(self) -> sp.csr_array:
+        return assemble(self._plan.space, "curl", self._properties["curl"].values, self._plan.cells)
+
+    @functools.cached_property
+    def mass(self) -> sp.csr_array:
+        return assemble(self._plan.space, "field", self._properties["field"].values, self._plan.cells)
+
+
+def quantity_of(field: str) -> Quantity:
+    """What a field is made from."""
+    return "field" if field in ("e", "j") else "curl"
