@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from emplug import anomalies as anomalies
     from emplug import local as local
     from emplug import options as options
     from emplug import shapes as shapes
     from emplug import tensors as tensors
     from emplug import threads as threads
+    from emplug.cells import containing_cells as containing_cells
     from emplug.errors import AccuracyWarning as AccuracyWarning
     from emplug.errors import ConvergenceError as ConvergenceError
     from emplug.errors import EmplugError as EmplugError
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from emplug.errors import InsufficientMemoryError as InsufficientMemoryError
     from emplug.errors import PluginWarning as PluginWarning
     from emplug.fdem.simulation import FDEMSimulation as FDEMSimulation
+    from emplug.incident import Incident as Incident
     from emplug.inner_products import InnerProduct as InnerProduct
     from emplug.interfaces.discretization import Anomaly as Anomaly
     from emplug.interfaces.discretization import Discretization as Discretization
@@ -51,6 +54,7 @@ if TYPE_CHECKING:
     from emplug.interfaces.upscaler import Upscaling as Upscaling
     from emplug.jacobians import chain as chain
     from emplug.jacobians import linear_map as linear_map
+    from emplug.jacobians import selection as selection
     from emplug.jacobians import total as total
     from emplug.logs.reading import read_well_log as read_well_log
     from emplug.materials import Materials as Materials
@@ -61,6 +65,7 @@ if TYPE_CHECKING:
     from emplug.method import Method as Method
     from emplug.nsem.simulation import NSEMSimulation as NSEMSimulation
     from emplug.overlaps import volume_shares as volume_shares
+    from emplug.pencil import EdgeForm as EdgeForm
     from emplug.pencil import EdgePencil as EdgePencil
     from emplug.pencil import MatrixPencil as MatrixPencil
     from emplug.pencil import Pencil as Pencil
@@ -75,6 +80,7 @@ if TYPE_CHECKING:
     from emplug.scheme import Scheme as Scheme
     from emplug.scheme import Sum as Sum
     from emplug.source_terms import SourceTerms as SourceTerms
+    from emplug.tables import read_text as read_text
     from emplug.tdem.simulation import TDEMSimulation as TDEMSimulation
     from emplug.upscaling import UpscaleMap as UpscaleMap
     from emplug.upscaling import upscale as upscale
@@ -83,11 +89,13 @@ if TYPE_CHECKING:
     from emplug.waveform import Waveform as Waveform
     from emplug.wires import wire_currents as wire_currents
 
-_MODULES = ("local", "options", "shapes", "tensors", "threads")
+_MODULES = ("anomalies", "local", "options", "shapes", "tensors", "threads")
 _NAMES = {
+    "cells": "containing_cells",
     "errors": "AccuracyWarning ConvergenceError EmplugError IncompatibleMethodsError InputError "
     "InputWarning InsufficientMemoryError PluginWarning",
     "fdem.simulation": "FDEMSimulation",
+    "incident": "Incident",
     "inner_products": "InnerProduct",
     "interfaces.discretization": "Anomaly Discretization Stations System",
     "interfaces.linear_solver": "Block Cost Inverse LinearSolver Solution Workload",
@@ -96,20 +104,21 @@ _NAMES = {
     "interfaces.time_stepper": "Schedule TimeStepper",
     "interfaces.transient": "Drive TransientSystem Unknown",
     "interfaces.upscaler": "Upscaler Upscaling",
-    "jacobians": "chain linear_map total",
+    "jacobians": "chain linear_map selection total",
     "logs.reading": "read_well_log",
     "materials": "Materials Property cell_values",
     "memory": "Cache free_memory",
     "method": "Method",
     "nsem.simulation": "NSEMSimulation",
     "overlaps": "volume_shares",
-    "pencil": "EdgePencil MatrixPencil Pencil",
+    "pencil": "EdgeForm EdgePencil MatrixPencil Pencil",
     "prolongation": "Prolongation",
     "registry": "available create hookimpl register unregister",
     "report": "Report",
     "residuals": "accepted_residual",
     "scheme": "Scheme Sum",
     "source_terms": "SourceTerms",
+    "tables": "read_text",
     "tdem.simulation": "TDEMSimulation",
     "upscaling": "UpscaleMap upscale upscale_with_misfit",
     "watch": "Watch",

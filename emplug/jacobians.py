@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 Product = Callable[[np.ndarray], np.ndarray]
@@ -55,3 +56,10 @@ def total(*terms: LinearOperator | None) -> LinearOperator | None:
         lambda v: functools.reduce(operator.add, (term @ v for term in present)),
         lambda v: functools.reduce(operator.add, (term.T @ v for term in present)),
     )
+
+
+def selection(indices: np.ndarray, size: int, weights: Any = 1.0) -> sp.csr_array:
+    """The matrix that picks `indices` from a vector of `size` values, and multiplies them by `weights`."""
+    count = np.size(indices)
+    values = np.broadcast_to(weights, np.shape(indices)).flatten()
+    return sp.csr_array((values, np.ravel(indices), np.arange(count + 1)), (count, size))

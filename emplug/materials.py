@@ -32,10 +32,11 @@ class Property:
 
 @dataclass(frozen=True)
 class Materials:
-    """Conductivity in S/m, and inverse permeability in m/H."""
+    """Conductivity in S/m, inverse permeability in m/H, and any permittivity in F/m, which is fixed."""
 
     conductivity: Property
     inverse_permeability: Property
+    permittivity: Property | None = None
 
     @functools.cached_property
     def variable_cells(self) -> np.ndarray:

@@ -7,6 +7,8 @@ from typing import Any, ClassVar
 from emplug.errors import IncompatibleMethodsError
 from emplug.options import HasOptions
 
+_FOLLOWS_FROM = {"edge-form": "edge-pencil"}
+
 
 class _AbstractWithOptions(type(HasOptions), abc.ABCMeta):  # type: ignore[misc]
     """Joins the metaclass that collects options to the one that enforces abstract methods."""
@@ -37,6 +39,10 @@ class Method(HasOptions, metaclass=_AbstractWithOptions):
     offers: ClassVar[frozenset[str]] = frozenset()
     needs: ClassVar[Mapping[str, str]] = {}
 
+    def requirements(self) -> Mapping[str, str]:
+        """`needs`, and any more that follow from the options."""
+        return self.needs
+
     def __repr__(self) -> str:
         arguments = "".join(f", {key}={value!r}" for key, value in self.options.items() if value is not None)
         return f"emplug.create({self.name!r}{arguments})"
@@ -46,8 +52,8 @@ def check_mix(*methods: Method, offering: Sequence[Method] | None = None) -> Non
     """Raise `IncompatibleMethodsError` unless each method's needs are offered by another, or by one of `offering`."""
     for method in methods:
         others = [other for other in offering or methods if other is not method]
-        for need, reason in method.needs.items():
-            if not any(need in other.offers for other in others):
+        for need, reason in method.requirements().items():
+            if not any({need, _FOLLOWS_FROM.get(need)} & other.offers for other in others):
                 names = " and ".join(repr(other.name) for other in others)
                 raise IncompatibleMethodsError(
                     f"{method.name!r} cannot work with {names}: it needs {need!r}, because {reason}. "

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from emplug.errors import IncompatibleMethodsError
 from emplug.interfaces import Discretization, LinearSolver, PrimaryField, ReducedBasis, TimeStepper
 from emplug.method import Method, check_mix
 from emplug.registry import resolve
@@ -41,6 +42,14 @@ class Mix:
             check_mix(*(method for method in mix.methods.values() if method is not mix.linear_solver), mix.fine_solver)
             check_mix(mix.linear_solver, offering=[mix.basis])
         return mix
+
+    def check_permittivity(self) -> None:
+        """Refuse the methods that would leave the displacement current out."""
+        for method in (self.discretization, self.basis):
+            if method is not None and "permittivity" not in method.offers:
+                raise IncompatibleMethodsError(
+                    f"{method.name!r} is quasi-static and takes no permittivity. Leave one of the two out."
+                )
 
     @property
     def methods(self) -> dict[str, Method]:

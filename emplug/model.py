@@ -41,11 +41,11 @@ def read_materials(simulation: Any, model: np.ndarray | None) -> Materials:
         raise InputError("This simulation has a map but no model. Pass one, as in dpred(model).")
     if all(value is None for value in (simulation._sigma, simulation._rho, simulation.sigmaMap)):
         raise InputError("This simulation has no conductivity. Give sigma=, rho=, sigmaMap= or rhoMap=.")
-    if getattr(simulation, "permittivity", None) is not None:
-        raise InputError("emplug is quasi-static and takes no permittivity. Leave it out, or use SimPEG's simulation.")
+    epsilon, hint = getattr(simulation, "permittivity", None), " epsilon_0 is 8.854e-12 F/m."
     return Materials(
         _read(simulation, model, ("sigma", "conductivity"), ("rho", "resistivity"), _AIR_HINT),
         _read(simulation, model, ("mui", "inverse permeability"), ("mu", "permeability"), " mu_0 is 1.257e-6 H/m."),
+        None if epsilon is None else Property(cell_values(simulation.mesh, epsilon, "permittivity", hint)),
     )
 
 

@@ -1,6 +1,7 @@
 """Run a simulation's solves: keep solvers within the budget, and record what they did."""
 
 import contextlib
+import copy
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -59,6 +60,14 @@ class Solves:
         self.report, self._role, self._variant = report, role, variant
         self._used: dict[str, None] = {}
         self._pencil, self._solver, self._store, self._keep, self._progress = pencil, solver, store, keep, progress
+
+    def transposed(self) -> "Solves":
+        """The solves of adjoint problems."""
+        if self._pencil.transposed is self._pencil:
+            return self
+        other = copy.copy(self)
+        other._pencil, other._variant = self._pencil.transposed, (self._variant, "transposed")
+        return other
 
     @property
     def width(self) -> int:

@@ -85,7 +85,7 @@ class SourceTerms:
         own._Mejs = own._Mfjs = own._loop = None
         if type(source).bPrimary is MagDipole.bPrimary:
             own.bPrimary = functools.cache(copy.copy(own).bPrimary)
-        if getattr(type(source), "Mejs", None) is LineCurrent.Mejs:
+        if getattr(type(source), "Mejs", None) is LineCurrent.Mejs and simulation._formulation == "EB":
             own.Mejs = lambda _: wire_currents(mesh, source.location, source.current)
 
         def term(name: str, size: int, evaluate: Callable, derive: Callable) -> Term:

@@ -59,6 +59,7 @@ class PluggableSimulation:
         with warnings.catch_warnings():
             # SimPEG's advice on its own solver does not apply: that one sees only the regularisation.
             warnings.simplefilter("ignore", PerformanceWarning)
+            warnings.filterwarnings("ignore", "Simulations using permittivity")
             kwargs["solver"] = kwargs.get("solver") or _default_solver()
             super().__init__(mesh=mesh, survey=survey, **kwargs)  # type: ignore[call-arg]
         if model is not None:
@@ -122,6 +123,8 @@ class PluggableSimulation:
         model = None if self.model is None else self.model.copy()
         materials = read_materials(self, model)
         maps = [getattr(self, f"_{name}") for name in sorted(self._act_map_names)]  # type: ignore[attr-defined]
+        if materials.permittivity is not None:
+            self._mix.check_permittivity()
         method = self._prepared_discretization(materials)
         setting = Setting(self.mesh, *self._mix.methods.values(), others=(method, *maps))
         if self._problem is None or setting != self._setting or not _same(self._problem, materials, model):
@@ -216,4 +219,5 @@ def _same(problem: Discretized, materials: Materials, model: np.ndarray | None) 
         np.array_equal(problem.model, model)  # type: ignore[arg-type]
         and np.array_equal(old.conductivity.values, materials.conductivity.values)
         and np.array_equal(old.inverse_permeability.values, materials.inverse_permeability.values)
+        and np.array_equal(*(one.permittivity.values if one.permittivity else () for one in (old, materials)))
     )

@@ -28,6 +28,7 @@ class SystemFields(Fields):
 
     def __getitem__(self, key: tuple) -> np.ndarray:
         chosen, name = key
+        name = name if name in self.knownFields else name.lower()
         if name not in self.knownFields:
             raise KeyError(f"This discretization has no field {name!r}. {suggestion(name, self.knownFields)}")
         listed = self.survey.source_list[chosen] if isinstance(chosen, slice) else np.atleast_1d(chosen)

@@ -4,8 +4,8 @@ For one source with A u = q and data d = real(selection (Q u + offset)),
 
     J v = real(selection (Q A^-1 R v + D v)),
 
-where R is the derivative of q - A u and D that of the readings, both at fixed u. A is symmetric,
-so the adjoint uses the same solver.
+where R is the derivative of q - A u and D that of the readings, both at fixed u. Where A is symmetric,
+the adjoint uses the same solver.
 """
 
 import functools
@@ -81,7 +81,7 @@ class Sensitivity:
         """J' v."""
         result = np.zeros(self.shape[1])
         for shift, sources in self._groups.items():
-            with self._solves.at(shift, "Jtvec", len(sources), len(self._groups)) as solve:
+            with self._solves.transposed().at(shift, "Jtvec", len(sources), len(self._groups)) as solve:
                 for block in self._solves.blocks(sources):
                     linear = [self._linearise(source) for source in block]
                     weights, rhs = self._adjoint_sources(linear, vector)
@@ -104,7 +104,7 @@ class Sensitivity:
         for shift, sources in self._groups.items():
             users = self._channels(sources)
             strongest = {source: self._linearise(source).strongest for source in sources}
-            with self._solves.at(shift, "rows of J", len(users), len(self._groups)) as solve:
+            with self._solves.transposed().at(shift, "rows of J", len(users), len(self._groups)) as solve:
                 for channels in self._solves.blocks(users):
                     rhs = np.array([self._adjoint_source(channel, shift) for channel in channels], complex).T
                     places = [np.array([strongest[source] for source in channel]) for channel in channels]

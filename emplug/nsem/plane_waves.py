@@ -33,7 +33,7 @@ class Polarisation(BaseFDEMSrc):
 
 
 class PlaneWaves(PrimaryField):
-    """SimPEG's discrete plane waves over layers."""
+    """Plane waves over layers: SimPEG's discrete ones on edges, and the exact ones anywhere else."""
 
     name = "plane-waves"
     needs: ClassVar = {"secondary-field": "only the anomaly's field is left to solve for"}
@@ -90,7 +90,15 @@ class Layers(Background):
         return self._last[1][:, source.axis]
 
     def read(self, source: Any, stations: Stations, shift: complex) -> np.ndarray:
-        raise InputError("A plane wave is known on the mesh's edges only. Use a discretization that takes it there.")
+        z, count = stations.locations[:, 2], len(stations.locations)
+        layer = np.searchsorted(self._mesh.nodes_z[1:-1], z, side="right")
+        e, slope = _plane_wave(self._mesh.nodes_z, np.sqrt(shift * mu_0 * self.profile), layer, z)
+        reading = np.zeros((3, count), complex)
+        if stations.field in ("e", "j"):
+            reading[source.axis] = e * self.profile[layer] if stations.field == "j" else e
+        else:
+            reading[1 - source.axis] = (2 * source.axis - 1) * slope / shift / (mu_0 if stations.field == "h" else 1)
+        return reading.ravel()
 
     def warn_of_extent(self, frequency: float) -> None:
         """The mesh needs air, and enough depth for the wave to die in."""
@@ -108,3 +116,17 @@ class Layers(Background):
                 AccuracyWarning,
                 stacklevel=2,
             )
+
+
+def _plane_wave(nodes: np.ndarray, k: np.ndarray, layer: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """E and dE/dz, for E = 1 at the top. Each layer holds a falling wave and its echo from the floor."""
+    decays, echoes = np.exp(-k * np.diff(nodes)), np.zeros_like(k)
+    for n in range(1, len(k)):
+        echo = echoes[n - 1] * decays[n - 1] ** 2
+        below = k[n - 1] * (1 - echo) / (1 + echo)
+        echoes[n] = (k[n] - below) / (k[n] + below)
+    at_roof, at_floor = 1 + echoes * decays**2, decays * (1 + echoes)
+    strengths = np.cumprod(np.r_[1, (at_floor / at_roof)[:0:-1]])[::-1] / at_roof
+    falling = strengths[layer] * np.exp(k[layer] * (z - nodes[layer + 1]))
+    rising = (strengths * echoes * decays)[layer] * np.exp(k[layer] * (nodes[layer] - z))
+    return falling + rising, k[layer] * (falling - rising)

@@ -116,7 +116,7 @@ class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
         _check_survey(self.mesh, self.survey, self.surface)
         waves, key = self._waves, self._key()
         if key != self._soundings[0]:
-            self._soundings = key, [Sounding(self.mesh, s, self.surface == "ampere") for s in self.survey.source_list]
+            self._soundings = key, [Sounding(self.mesh, s, self._carried) for s in self.survey.source_list]
             waves.survey = fdem.Survey([source for sounding in self._soundings[1] for source in sounding.sources])
         background = self._given_background()
         if not np.array_equal(background, waves.primary.background):
@@ -126,6 +126,11 @@ class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
         waves.__dict__.update({name: vars(self).get(name) for name in _SHARED})
         waves._mix = dataclasses.replace(self._mix, primary=waves.primary)
         return waves
+
+    @property
+    def _carried(self) -> bool:
+        """Whether H is carried to the stations. Where it lies on edges, it is on the surface already."""
+        return self.surface == "ampere" and self._formulation == "EB"
 
     def _given_background(self) -> Any:
         own = [source._sigma_primary for source in self.survey.source_list if source._sigma_primary is not None]
@@ -139,7 +144,11 @@ class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
         def of(receiver: Any) -> tuple:
             return id(receiver), receiver.orientation, receiver.component, *(x.tobytes() for x in receiver.locations)
 
-        return self.surface, id(self.mesh), *((s.frequency, *map(of, s.receiver_list)) for s in self.survey.source_list)
+        return (
+            self._carried,
+            id(self.mesh),
+            *((s.frequency, *map(of, s.receiver_list)) for s in self.survey.source_list),
+        )
 
     def _survey_key(self, m: Any) -> tuple:
         self._problem_of(m)
@@ -167,7 +176,7 @@ class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
                 values, factors = datum(receiver.component, transfer, sounding.frequency)
                 data.append(values)
                 rows.append(sp.diags_array(factors) @ change)
-                if self.surface == "linear":
+                if self.surface == "linear" and self._formulation == "EB":
                     _warn_of_surface(self.mesh, sigma, receiver, transfer)
             blocks.append(sp.vstack(rows))
         assert waves._background is not None
@@ -180,7 +189,7 @@ class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
     def _sensitivity(self, m: Any, f: Any) -> Jacobian:
         self._parameters(m)
         f, materials = f or self.fields(m), self._problem_of(m).materials
-        if self.surface == "ampere":
+        if self._carried:
             places = np.vstack([x for s in self.survey.source_list for r in s.receiver_list for x in r.locations])
             above = Surface.at(self.mesh, places).above
             if (materials.variable_cells[above] & (materials.conductivity.values[above, 0] > 100 * AIR)).any():

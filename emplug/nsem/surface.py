@@ -8,8 +8,9 @@ of its two sides, so that is (a / 2) (Jx - sigma_above Ex). For Hx it is minus t
 from dataclasses import dataclass
 
 import numpy as np
-from discretize import TensorMesh
 from discretize.base import BaseMesh
+
+from emplug.cells import containing_cells
 
 
 @dataclass(frozen=True)
@@ -32,17 +33,9 @@ class Surface:
 
     @classmethod
     def at(cls, mesh: BaseMesh, stations: np.ndarray) -> "Surface":
-        floor, roof = mesh.cell_bounds[_cells(mesh, stations), 4:].T
+        floor, roof = mesh.cell_bounds[containing_cells(mesh, stations)[0], 4:].T
         heights, nudge = stations[:, 2], np.array([0, 0, 1e-3 * mesh.h[2].min()])
         points = np.c_[stations[:, :2], np.where(heights - floor < roof - heights, floor, roof)]
-        above, below = _cells(mesh, points + nudge), _cells(mesh, points - nudge)
+        above, below = (containing_cells(mesh, points + way)[0] for way in (nudge, -nudge))
         a, b = mesh.h_gridded[[above, below], 2]
         return cls(points, above, below, a / 2 * (1 - 2 * abs(heights - points[:, 2]) / (roof - floor)), b / (a + b))
-
-
-def _cells(mesh: BaseMesh, points: np.ndarray) -> np.ndarray:
-    if not isinstance(mesh, TensorMesh):
-        return np.atleast_1d(mesh.get_containing_cells(np.array(points)))
-    nodes = mesh.nodes_x, mesh.nodes_y, mesh.nodes_z
-    index = tuple(np.searchsorted(x[1:-1], along) for x, along in zip(nodes, points.T, strict=True))
-    return np.ravel_multi_index(index, mesh.shape_cells, order="F")

@@ -95,5 +95,5 @@ def datum(component: str, transfer: np.ndarray, frequency: float) -> tuple[np.nd
         return scale * abs(transfer) ** 2, 2 * scale * transfer.conj()
     if component == "phase":
         return np.angle(transfer, deg=True), np.divide(-180j / np.pi, transfer, out=0 * transfer, where=transfer != 0)
-    factor = np.full(len(transfer), 1 if component == "real" else -1j)
+    factor = np.full(len(transfer), 1.0 if component == "real" else -1j)
     return (factor * transfer).real, factor

@@ -1,16 +1,17 @@
-"""Choose between the direct and the iterative solver."""
+"""Choose between the direct and the iterative solvers."""
 
 from __future__ import annotations
 
 import emplug
 
-_CANDIDATES = ("direct", "potentials")
+_CANDIDATES = ("direct", "potentials", "bicgstab")
 
 
 class AutoSolver(emplug.LinearSolver):
-    """Picks `direct` or `potentials` from the size, the number of right-hand sides and the free memory."""
+    """Picks a solver from the size, the number of right-hand sides and the free memory."""
 
     name = "auto"
+    offers = frozenset({"unsymmetric"})
 
     def prepare(self, pencil: emplug.Pencil, shift: complex, workload: emplug.Workload) -> emplug.Inverse:
         from emplug_auto.choice import Choice

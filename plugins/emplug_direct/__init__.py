@@ -11,6 +11,7 @@ class DirectSolver(emplug.LinearSolver):
     """Sparse LDL' factorisation with Pardiso, Mumps or SuperLU: exact, but only for small meshes."""
 
     name = "direct"
+    offers = frozenset({"unsymmetric"})
     backend = emplug.options.choice("The library that factorises; without it, the best one present.", BACKENDS)
 
     def cost(self, pencil: emplug.Pencil, shift: complex) -> emplug.Cost:
@@ -29,7 +30,7 @@ class DirectSolver(emplug.LinearSolver):
                 f"A direct solve of {pencil.size:,} unknowns needs about {needed / 2**30:.1f} GiB of memory, and "
                 f"{free / 2**30:.1f} GiB are free. Use linear_solver='potentials', or a smaller mesh."
             )
-        return Factorisation(pencil.matrix(shift), choose(self.backend), int(needed))
+        return Factorisation(pencil.matrix(shift), choose(self.backend), int(needed), pencil.transposed is pencil)
 
 
 @emplug.hookimpl

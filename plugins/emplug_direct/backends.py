@@ -1,4 +1,4 @@
-"""The direct solvers that may be installed, each as a pymatsolver solver of a symmetric matrix."""
+"""The direct solvers that may be installed, each as a pymatsolver solver."""
 
 import importlib.util
 from collections.abc import Callable
@@ -21,13 +21,13 @@ class Backend:
     """A solver, with its nominal speed in real flops a second and its fill relative to nested dissection."""
 
     name: str
-    factorise: Callable[[sp.csr_matrix], Base]
+    factorise: Callable[..., Base]
     speed: float
     fill: float
 
 
-def _pydiso(matrix: sp.csr_matrix) -> Base:
-    solver = pymatsolver.Pardiso(matrix, is_symmetric=True, is_hermitian=False)
+def _pydiso(matrix: sp.csr_matrix, symmetric: bool = True) -> Base:
+    solver = pymatsolver.Pardiso(matrix, is_symmetric=symmetric, is_hermitian=False)
     solver.solver.set_iparm(9, _PIVOT_DIGITS)
     return solver
 
@@ -35,15 +35,18 @@ def _pydiso(matrix: sp.csr_matrix) -> Base:
 class _MklPardiso(Base):
     """Pardiso through py-mkl-pardiso, for the Pythons that pydiso has no wheels for."""
 
-    def __init__(self, matrix: sp.csr_matrix) -> None:
+    def __init__(self, matrix: sp.csr_matrix, symmetric: bool = True) -> None:
         import pymklpardiso as mkl
 
-        super().__init__(matrix, is_symmetric=True, is_hermitian=False)
-        kind = mkl.MTYPE_REAL_SYM_INDEF if self.is_real else mkl.MTYPE_COMPLEX_SYM
-        upper = sp.triu(matrix, format="csr")
-        upper.sort_indices()
+        super().__init__(matrix, is_symmetric=symmetric, is_hermitian=False)
+        if symmetric:
+            kind = mkl.MTYPE_REAL_SYM_INDEF if self.is_real else mkl.MTYPE_COMPLEX_SYM
+            matrix = sp.triu(matrix, format="csr")
+        else:
+            kind = mkl.MTYPE_REAL_NONSYM if self.is_real else mkl.MTYPE_COMPLEX_NONSYM
+        matrix.sort_indices()
         metis = {1: 2}
-        self._solver = mkl.PardisoSolver(upper, kind, iparms={**metis, 9: _PIVOT_DIGITS})
+        self._solver = mkl.PardisoSolver(matrix, kind, iparms={**metis, 9: _PIVOT_DIGITS})
 
     def _solve_multiple(self, rhs: np.ndarray) -> np.ndarray:
         return self._solver.solve(np.asfortranarray(rhs))
@@ -51,14 +54,14 @@ class _MklPardiso(Base):
     _solve_single = _solve_multiple
 
 
-def _mumps(matrix: sp.csr_matrix) -> Base:
-    return pymatsolver.Mumps(matrix, is_symmetric=True, is_hermitian=False)
+def _mumps(matrix: sp.csr_matrix, symmetric: bool = True) -> Base:
+    return pymatsolver.Mumps(matrix, is_symmetric=symmetric, is_hermitian=False)
 
 
-def _superlu(matrix: sp.csr_matrix) -> Base:
+def _superlu(matrix: sp.csr_matrix, symmetric: bool = True) -> Base:
     # S + s M needs no pivoting, and keeping to the diagonal keeps the fill of a symmetric ordering.
-    symmetric = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-    return pymatsolver.SolverLU(matrix.tocsc(), **symmetric)
+    on_diagonal = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+    return pymatsolver.SolverLU(matrix.tocsc(), **on_diagonal)
 
 
 def installed() -> dict[str, Backend]:

@@ -18,14 +18,14 @@ _REFINEMENTS = 3
 class Factorisation(emplug.Inverse):
     """The factors of D A D, where D scales the diagonal to one."""
 
-    def __init__(self, matrix: sp.csr_array, backend: Backend, nbytes: int) -> None:
+    def __init__(self, matrix: sp.csr_array, backend: Backend, nbytes: int, symmetric: bool = True) -> None:
         self._matrix, self._backend, self._nbytes = matrix, backend, nbytes
         self._scale = abs(matrix.diagonal())[:, None] ** -0.5
         scaling = sp.diags_array(self._scale[:, 0])
         scaled = sp.csr_matrix(scaling @ matrix @ scaling)
 
         def factorise() -> Any:
-            solver = backend.factorise(scaled)
+            solver = backend.factorise(scaled, symmetric)
             solver @ np.zeros(scaled.shape[0], scaled.dtype)  # Some back ends wait for the first solve.
             return solver
 

@@ -15,7 +15,9 @@ _MATRIX_BYTES_PER_UNKNOWN = 1500
 
 def forecast(pencil: emplug.Pencil, shift: complex, backend: Backend) -> emplug.Cost:
     """The cost of factorising A(shift), without assembling it."""
-    entries, operations = dissect(equivalent_box(pencil))
+    entries, operations = dissect(*(pencil.lattice or (equivalent_box(pencil), 2)))
+    if pencil.transposed is not pencil:
+        entries, operations = 2 * entries, 2 * operations
     parts = 2 if isinstance(shift, complex) else 1
     factor_bytes = _FILL * backend.fill * entries * 8 * parts
     seconds = operations * parts**2 / backend.speed + _SETUP_SECONDS_PER_UNKNOWN * pencil.size
@@ -37,12 +39,15 @@ def equivalent_box(pencil: emplug.Pencil) -> np.ndarray:
     return sides * (pencil.size / 3 / sides.prod()) ** (1 / 3)
 
 
-def dissect(sides: np.ndarray) -> tuple[float, float]:
-    """The factor's entries and flops, when boxes are halved across their longest side again and again."""
+def dissect(sides: np.ndarray, cut: float = 2) -> tuple[float, float]:
+    """The factor's entries and flops, when boxes are halved across their longest side again and again.
+
+    A separator takes `cut` unknowns from each of its points.
+    """
     sides, walls = sides.copy(), np.zeros(3)
     boxes, entries, operations = 1, 0.0, 0.0
     while sides.max() > 1:
-        axis, edges = sides.argmax(), 2 * sides.prod() / sides
+        axis, edges = sides.argmax(), cut * sides.prod() / sides
         separator, boundary = edges[axis], walls @ edges
         entries += boxes * (separator**2 / 2 + separator * boundary)
         operations += boxes * ((separator + boundary) ** 3 - boundary**3) / 3

@@ -14,7 +14,7 @@ class MimeticFiniteVolumes(emplug.Discretization):
     """Mimetic finite volumes on tensor meshes and OcTrees: e on edges, b on faces, as in SimPEG."""
 
     name = "mfv"
-    offers = frozenset({"edge-pencil", "secondary-field", "transient"})
+    offers = frozenset({"edge-form", "edge-pencil", "permittivity", "secondary-field", "transient"})
 
     def check_mesh(self, mesh: BaseMesh) -> None:
         from discretize import TensorMesh, TreeMesh

@@ -18,17 +18,6 @@ def interpolation(mesh: BaseMesh, locations: np.ndarray, on_edges: bool) -> sp.c
     return sp.csr_array(sp.vstack([mesh.get_interpolation_matrix(locations, grid) for grid in grids]))
 
 
-def containing_cells(mesh: BaseMesh, locations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The index of each location's cell, and that cell's widths shaped (m, 3)."""
-    if not isinstance(mesh, TensorMesh):
-        cells = np.atleast_1d(mesh.get_containing_cells(np.array(locations)))
-        return cells, mesh.h_gridded[cells]
-    nodes = mesh.nodes_x, mesh.nodes_y, mesh.nodes_z
-    place = tuple(np.searchsorted(x[1:-1], along) for x, along in zip(nodes, locations.T, strict=True))
-    widths = np.transpose([h[index] for h, index in zip(mesh.h, place, strict=True)])
-    return np.ravel_multi_index(place, mesh.shape_cells, order="F"), widths
-
-
 def times_curl(weights: sp.csr_array, mesh: BaseMesh) -> sp.csr_array:
     """``weights @ mesh.edge_curl``. On a tensor mesh the whole curl would cost more than an iteration."""
     if not isinstance(mesh, TensorMesh):

@@ -6,7 +6,6 @@ A reading is the background's, taken at the station itself, plus that of u.
 """
 
 import functools
-import warnings
 
 import numpy as np
 from discretize.base import BaseMesh
@@ -14,15 +13,10 @@ from scipy.constants import mu_0
 from scipy.sparse.linalg import LinearOperator
 
 import emplug
-from emplug import shapes, tensors
-from emplug_mfv.incident import Incident
-from emplug_mfv.sampling import containing_cells, touched
+from emplug import anomalies, shapes, tensors
+from emplug_mfv.incident import EdgeIncident
+from emplug_mfv.sampling import touched
 from emplug_mfv.system import EdgeSystem
-
-# A map and its inverse, such as exp(log(sigma)), leave this much.
-_ROUNDING = 1e-13
-# Where the ground at an electrode conducts n times better than the background, u cancels all but 1/n of e_b.
-_POOR, _HOPELESS = 30, 1000
 
 
 class SecondarySystem(EdgeSystem):
@@ -34,8 +28,8 @@ class SecondarySystem(EdgeSystem):
         super().__init__(mesh, materials)
         self._background, self._cache = background, cache
         differences = emplug.Materials(
-            _difference(materials.conductivity.values, background.conductivity),
-            _difference(materials.inverse_permeability.values, np.array([[1 / mu_0]])),
+            emplug.Property(anomalies.difference(materials.conductivity.values, background.conductivity)),
+            emplug.Property(anomalies.difference(materials.inverse_permeability.values, np.array([[1 / mu_0]]))),
         )
         self._anomaly = emplug.EdgePencil(mesh, differences)
         self._conductivity, self._reluctivity = self._anomaly.edge_mass, self._anomaly.face_mass
@@ -45,6 +39,8 @@ class SecondarySystem(EdgeSystem):
         self._check_source(source)
         field = self._incident(source, self._anomalous)
         rhs = -source.shift * self._conductivity.times(field)
+        if self._pencil.capacity is not None:
+            rhs -= source.shift**2 * self._pencil.capacity.times(field)
         if self._magnetic:
             rhs -= self._mesh.edge_curl.T @ self._reluctivity.times(self._mesh.edge_curl @ field)
         return rhs
@@ -90,13 +86,15 @@ class SecondarySystem(EdgeSystem):
         if not wanted.any():
             return np.zeros(self._mesh.n_edges, complex)
         key = source.shift, shapes.key(source.source)
-        incident = self._cache.get(key, lambda: Incident(self._mesh, self._background, source.source, source.shift))
+        incident = self._cache.get(
+            key, lambda: EdgeIncident(self._mesh, self._mesh.n_edges, self._background, source.source, source.shift)
+        )
         return incident.on(wanted, lambda: EdgeSystem.right_hand_side(self, source))
 
     @functools.cached_property
     def _anomalous(self) -> np.ndarray:
         conductive, magnetic = (part.weight.values.any(axis=1) for part in (self._conductivity, self._reluctivity))
-        return touched(self._mesh, "edges", np.asarray(conductive | magnetic))
+        return touched(self._mesh, "edges", np.asarray(conductive | magnetic | (self._pencil.capacity is not None)))
 
     @functools.cached_property
     def _variable(self) -> np.ndarray:
@@ -109,24 +107,4 @@ class SecondarySystem(EdgeSystem):
                 f"A primary field needs the shape of its source, which a {type(source.source).__name__} does not "
                 "have. Use LineCurrent, MagDipole or CircularLoop, or leave `primary` out."
             )
-        corners = 1e-6 * min(h.min() for h in self._mesh.h) * (np.indices((2, 2, 2)).reshape(3, -1).T - 0.5)
-        for electrode in getattr(shape, "electrodes", ()):
-            cells, _ = containing_cells(self._mesh, electrode + corners)
-            ratio = self._edge_mass.weight.values[cells].max() / self._background.conductivity[cells].max()
-            message = (
-                f"At the electrode ({', '.join(f'{x:g}' for x in electrode)}) the model conducts {ratio:.3g} times "
-                "better than the background, and the mesh's error grows as much. Give a background that matches "
-                "the ground at the electrodes, or leave `primary` out."
-            )
-            if ratio > _HOPELESS:
-                raise emplug.InputError(message)
-            if ratio > _POOR:
-                warnings.warn(message, emplug.AccuracyWarning, stacklevel=2)
-
-
-def _difference(values: np.ndarray, background: np.ndarray) -> emplug.Property:
-    count = max(values.shape[1], background.shape[1])
-    values, background = (tensors.with_components(array, count) for array in (values, background))
-    difference = values - background
-    difference[abs(difference) <= _ROUNDING * background[:, :3].min(axis=1, keepdims=True)] = 0
-    return emplug.Property(difference)
+        anomalies.check_electrodes(self._mesh, self._pencil.materials, self._background.conductivity, source.source)

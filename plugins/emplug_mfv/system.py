@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import emplug
 from emplug import chain, total
-from emplug_mfv.sampling import containing_cells, interpolation, times_curl
+from emplug_mfv.sampling import interpolation, times_curl
 
 
 class EdgeSystem(emplug.System):
@@ -66,7 +66,7 @@ class EdgeSystem(emplug.System):
         # The curl removes that gradient from b and h, and the conductivity shrinks it in j.
         if stations.field != "e":
             return None
-        cells, widths = containing_cells(self._mesh, stations.locations)
+        cells, widths = emplug.containing_cells(self._mesh, stations.locations)
         reluctivity = self._face_mass.weight.values[cells].max(axis=1)
         stiffness = 4 * reluctivity * widths.prod(axis=1) / widths.min(axis=1) ** 2
         weights = abs(self.interpolation(stations))

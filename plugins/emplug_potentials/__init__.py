@@ -25,7 +25,7 @@ class PotentialsSolver(emplug.LinearSolver):
     """Iterative, with time and memory in proportion to the mesh: the solver for large models."""
 
     name = "potentials"
-    needs: ClassVar[Mapping[str, str]] = {"edge-pencil": "it splits a field on edges into its potentials"}
+    needs: ClassVar[Mapping[str, str]] = {"edge-form": "it splits a field on edges into its potentials"}
 
     tolerance = emplug.options.number(
         "The relative error allowed in each datum; the field and the residual get a tenth of it.",
@@ -41,18 +41,18 @@ class PotentialsSolver(emplug.LinearSolver):
     )
 
     def cost(self, pencil: emplug.Pencil, shift: complex) -> emplug.Cost | None:
-        if not isinstance(pencil, emplug.EdgePencil):
+        if (form := pencil.edge_form(shift)) is None:
             return None
         from emplug_potentials.forecast import forecast
 
-        return forecast(pencil, self.cycle, not shift.imag)
+        return forecast(form.pencil, self.cycle, not shift.imag)
 
     def prepare(self, pencil: emplug.Pencil, shift: complex, workload: emplug.Workload) -> emplug.Inverse:
-        if not isinstance(pencil, emplug.EdgePencil):
+        if (form := pencil.edge_form(shift)) is None:
             raise emplug.InputError(f"'potentials' needs an EdgePencil, not a {type(pencil).__name__}. Use 'direct'.")
         from emplug_potentials.inverse import PotentialsInverse
 
-        return PotentialsInverse(pencil, shift, self.tolerance, self.max_iterations, self.cycle)
+        return PotentialsInverse(form, shift, self.tolerance, self.max_iterations, self.cycle)
 
 
 @emplug.hookimpl

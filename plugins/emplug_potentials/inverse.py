@@ -1,11 +1,14 @@
 """Solve a block of right-hand sides: share out its columns, iterate, and check the answer."""
 
+import dataclasses
+
 import numpy as np
+import scipy.sparse as sp
 
 import emplug
 from emplug import threads
 from emplug_potentials import operators
-from emplug_potentials.cocg import cocg, start
+from emplug_potentials.cocg import Workspace, cocg, start
 from emplug_potentials.forecast import forecast
 from emplug_potentials.sparse_operator import SparseOperator
 from emplug_potentials.stopping import Stopping
@@ -20,14 +23,30 @@ class _Unfinished(emplug.ConvergenceError):
     """The iterations ran out."""
 
 
+@dataclasses.dataclass
+class _WithRemainder:
+    """Adds a matrix to A(s), and leaves the preconditioner as it is."""
+
+    workspace: Workspace
+    remainder: sp.sparray
+
+    def apply(self, e: np.ndarray, out: np.ndarray) -> None:
+        self.workspace.apply(e, out)
+        out += self.remainder @ e
+
+    def precondition(self, r: np.ndarray, scale: np.ndarray, out: np.ndarray) -> None:
+        self.workspace.precondition(r, scale, out)
+
+
 class PotentialsInverse(emplug.Inverse):
     """A(s)^-1 by preconditioned COCG."""
 
-    def __init__(self, pencil: emplug.EdgePencil, shift: complex, tolerance: float, limit: int, cycle: str) -> None:
-        self._pencil, self._tolerance, self._limit, self._cycle = pencil, tolerance, limit, cycle
+    def __init__(self, form: emplug.EdgeForm, shift: complex, tolerance: float, limit: int, cycle: str) -> None:
+        self._form, self._pencil = form, form.pencil
+        self._tolerance, self._limit, self._cycle = tolerance, limit, cycle
         self._shift = complex(shift) if shift.imag else float(shift.real)
         with threads.serial_blas():
-            self._operator = operators.build(pencil, self._shift, cycle)
+            self._operator = operators.build(form.pencil, self._shift, cycle)
 
     @property
     def nbytes(self) -> int:
@@ -36,6 +55,10 @@ class PotentialsInverse(emplug.Inverse):
     def solve(self, block: emplug.Block) -> emplug.Solution:
         if np.iscomplexobj(block.rhs) and isinstance(self._shift, float):
             raise emplug.InputError("With a real shift, 'potentials' takes real right-hand sides. Solve each part.")
+        solution = self._solve_for_field(self._form.restate(block))
+        return dataclasses.replace(solution, x=self._form.restore(solution.x, block))
+
+    def _solve_for_field(self, block: emplug.Block) -> emplug.Solution:
         with threads.serial_blas():
             spent = 0
             if self._may_escalate():
@@ -59,7 +82,9 @@ class PotentialsInverse(emplug.Inverse):
         iterations, residuals, done = np.zeros(count, int), np.zeros(count), np.zeros(count)
 
         def solve_batch(columns: slice) -> None:
-            workspace = self._operator.workspace(columns.stop - columns.start)
+            workspace: Workspace = self._operator.workspace(columns.stop - columns.start)
+            if self._form.remainder is not None:
+                workspace = _WithRemainder(workspace, self._form.remainder)
             rhs, solution = np.ascontiguousarray(block.rhs[:, columns], x.dtype), np.ascontiguousarray(x[:, columns])
             watches = block.watches[columns] if block.watches else [None] * rhs.shape[1]
             norms = [float(np.linalg.norm(column)) for column in rhs.T]

@@ -36,7 +36,7 @@ class TensorGrid:
         return self.h[direction].reshape((-1,) + (1,) * direction)
 
     def _dual_width(self, direction: int) -> np.ndarray:
-        return np.convolve(self.h[direction], [0.5, 0.5]).reshape((-1,) + (1,) * direction)
+        return self.pencil.node_widths[direction].reshape((-1,) + (1,) * direction)
 
     @functools.cached_property
     def _conduction_levels(self) -> Hierarchy:

@@ -20,7 +20,7 @@ class Transforms:
     def __init__(self, grid: TensorGrid, direction: int, shift: complex) -> None:
         self.shape = grid.edge_shapes[direction]
         (x_links, x_widths), (y_links, y_widths), (z_links, z_widths) = (
-            _line(h, on_cells=axis == direction) for axis, h in enumerate(grid.h)
+            _line(h, grid.pencil.node_widths[axis], on_cells=axis == direction) for axis, h in enumerate(grid.h)
         )
         (x_values, self.x_vectors), (y_values, self.y_vectors) = _modes(x_links, x_widths), _modes(y_links, y_widths)
 
@@ -70,9 +70,8 @@ class TransformBuffers:
                 np.matmul(left, (planes.reshape(-1, nx) @ right).reshape(planes.shape), out=planes)
 
 
-def _line(h: np.ndarray, on_cells: bool) -> tuple[np.ndarray, np.ndarray]:
+def _line(h: np.ndarray, dual: np.ndarray, on_cells: bool) -> tuple[np.ndarray, np.ndarray]:
     """A 1D Laplacian's links, one before each point and one after the last, and its points' widths."""
-    dual = np.convolve(h, [0.5, 0.5])
     return (1 / dual, h) if on_cells else (np.r_[0, 1 / h, 0], dual)
 
 

@@ -85,3 +85,17 @@ def test_scalar_conductivity_and_simpegs_own_fields():
     ours = emplug.FDEMSimulation(mesh, survey, rho=50.0)
     assert relative(ours.dpred(), theirs.dpred()) < 1e-7
     assert relative(ours.dpred(f=theirs.fields()), theirs.dpred()) < 1e-12
+
+
+@pytest.mark.parametrize(("kind", "solver"), [("tensor", "potentials"), ("tree", "potentials"), ("tensor", "direct")])
+def test_permittivity(kind, solver):
+    mesh = models.MESHES[kind]()
+    survey, model = models.wire_survey((2e4,)), np.log(models.earth(mesh)[:, 0] / 100)
+    inputs = {"sigmaMap": maps.ExpMap(mesh), "permittivity": np.where(mesh.cell_centers[:, 2] > 0, 1e-11, 3e-10)}
+    ours = emplug.FDEMSimulation(mesh, survey, linear_solver=solver, **inputs)
+    assert (
+        models.worst_receiver(survey, ours.dpred(model), models.simpeg_simulation(mesh, survey, **inputs).dpred(model))
+        < 1e-4
+    )
+    if kind == "tensor":
+        models.check_sensitivity(ours, model, 1e-5)

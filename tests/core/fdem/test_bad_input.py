@@ -49,8 +49,8 @@ def test_models_that_do_not_fit():
     refused("no conductivity")
     refused("complex", np.full(MESH.n_cells, 1j), sigmaMap=maps.IdentityMap(MESH))
     refused("give it as sigma", rho=models.earth(MESH, 6))
-    with pytest.warns(UserWarning, match="permittivity"):
-        refused("permittivity", sigma=1.0, permittivity=1e-11)
+    refused("permittivity is zero or negative", sigma=1.0, permittivity=-1e-11)
+    refused("'msfv' is quasi-static", sigma=1.0, permittivity=1e-11, basis="msfv")
 
 
 @pytest.mark.parametrize(

@@ -50,11 +50,16 @@ def test_data_and_fields_are_simpeg_s(kind, solver):
         assert models.relative(own[ours.survey.source_list[1], name], fields[theirs.survey.source_list[1], name]) < 1e-4
 
 
-@pytest.mark.parametrize(("surface", "basis"), [("linear", None), ("ampere", None), ("ampere", "msfv-o")])
-def test_sensitivities(surface, basis):
+@pytest.mark.parametrize(
+    ("surface", "basis", "method"),
+    [("linear", None, "mfv"), ("ampere", None, "mfv"), ("ampere", "msfv-o", "mfv"), ("ampere", None, "a-phi-j")],
+)
+def test_sensitivities(surface, basis, method):
     mesh, coarse = models.nested_tensors()
     basis, model = basis and emplug.create(basis, coarse_mesh=coarse, probes=0), np.log(models.earth(mesh)[:, 0])
-    simulation = emplug.NSEMSimulation(mesh, survey((1000.0,)), sigmaMap=maps.ExpMap(), surface=surface, basis=basis)
+    simulation = emplug.NSEMSimulation(
+        mesh, survey((1000.0,)), sigmaMap=maps.ExpMap(), surface=surface, basis=basis, discretization=method
+    )
     models.check_sensitivity(simulation, model, 1e-6)
     weights = 1 / abs(data := simulation.dpred(model))
     jacobian = weights[:, None] * simulation.getJ(model)
@@ -93,10 +98,11 @@ def recursion(frequency):
 
 @pytest.mark.parametrize("primary", [None, np.where(SIGMA > 1e-7, 0.02, 1e-8)], ids=["derived", "wrong"])
 @pytest.mark.filterwarnings("error::emplug.AccuracyWarning")
-def test_layered_earth(primary):
+@pytest.mark.parametrize("method", ["mfv", "a-phi-j", emplug.create("a-phi-j", boundary="plane-wave")])
+def test_layered_earth(primary, method):
     frequencies, station = (3.0, 60.0), np.zeros((1, 3))
     simulation = emplug.NSEMSimulation(
-        LAYERED, survey(frequencies, station, False), primary, sigma=SIGMA, surface="ampere"
+        LAYERED, survey(frequencies, station, False), primary, sigma=SIGMA, surface="ampere", discretization=method
     )
     expected = np.array([[rho, phase - 180, rho, phase] for rho, phase in map(recursion, frequencies)])
     np.testing.assert_allclose(simulation.dpred(), expected.ravel(), rtol=0.02)
@@ -134,7 +140,7 @@ def test_stock_inversion_recovers_a_block():
     data = simulation.make_synthetic_data(np.where(block, np.log(0.2), start), 0.02, add_noise=True, random_seed=1)
     recovered, before, after = models.invert(simulation, data, active, start)
     assert before > 20 > 1.2 > after
-    assert block[recovered.argmax()]
+    assert recovered[block].mean() > start[0] + np.log(2) > recovered[~block].mean()
 
 
 def test_commemi_model_is_the_published_one(published_data):

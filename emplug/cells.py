@@ -1,0 +1,16 @@
+"""Find cells without the tables that discretize builds and keeps for a whole tensor mesh."""
+
+import numpy as np
+from discretize import TensorMesh
+from discretize.base import BaseMesh
+
+
+def containing_cells(mesh: BaseMesh, locations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The index of each location's cell, and that cell's widths shaped (m, 3)."""
+    if not isinstance(mesh, TensorMesh):
+        cells = np.atleast_1d(mesh.get_containing_cells(np.array(locations)))
+        return cells, mesh.h_gridded[cells]
+    nodes = mesh.nodes_x, mesh.nodes_y, mesh.nodes_z
+    place = tuple(np.searchsorted(x[1:-1], along) for x, along in zip(nodes, locations.T, strict=True))
+    widths = np.transpose([h[index] for h, index in zip(mesh.h, place, strict=True)])
+    return np.ravel_multi_index(place, mesh.shape_cells, order="F"), widths
