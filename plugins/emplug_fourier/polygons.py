@@ -87,7 +87,7 @@ def faces(triangles: Triangles) -> np.ndarray:
 
 def _shared_sides(triangles: Triangles) -> tuple[np.ndarray, np.ndarray]:
     """The two points and the two triangles of each inner side."""
-    ends = triangles.corners[:, [[0, 1], [0, 2], [1, 2]]].reshape(-1, 2)
+    ends = triangles.sides
     order = np.lexsort(ends.T)
     twice = np.flatnonzero((ends[order[1:]] == ends[order[:-1]]).all(axis=1))
     return ends[order[twice]], np.c_[order[twice], order[twice + 1]] // 3

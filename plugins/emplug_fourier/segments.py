@@ -38,6 +38,16 @@ def clipped(segments: np.ndarray, box: np.ndarray) -> np.ndarray:
     return np.clip(ends[enter < leave], *box)
 
 
+def distances(points: np.ndarray, segments: np.ndarray) -> np.ndarray:
+    """From each point to the nearest of the segments, in any number of dimensions."""
+    least = np.full(len(points), np.inf)
+    for start, end in segments:
+        step, offsets = end - start, points - start
+        feet = np.clip(offsets @ step / max(step @ step, 1e-300), 0, 1)
+        least = np.minimum(least, np.linalg.norm(offsets - feet[:, None] * step, axis=1))
+    return least
+
+
 def planar_graph(segments: np.ndarray, box: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Points, and pairs of them that cover the box's sides and the segments in it, and meet only at their ends."""
     segments = np.concatenate([sides(box), clipped(segments, box)])

@@ -51,6 +51,11 @@ class Triangles:
     def box(self) -> np.ndarray:
         return np.array([self.points.min(axis=0), self.points.max(axis=0)])
 
+    @functools.cached_property
+    def sides(self) -> np.ndarray:
+        """The pairs of points of each triangle's three sides in turn, shaped (3 m, 2)."""
+        return self.corners[:, [[0, 1], [0, 2], [1, 2]]].reshape(-1, 2)
+
     def locate(self, points: np.ndarray) -> np.ndarray:
         """The triangle of each point: the upper one on a side, and the nearest one for a point outside the box."""
         nudge = 1e-11 * np.ptp(self.box, axis=0).max()

@@ -1,0 +1,71 @@
+"""The fields anywhere in a mesh, as a discretization needs them on an anomaly."""
+
+import tempfile
+from collections.abc import Sequence
+
+import numpy as np
+from discretize.base import BaseMesh
+
+import emplug
+from emplug_fourier import sizes
+from emplug_fourier.elements import odd
+from emplug_fourier.equations import Equations, scale_of
+from emplug_fourier.sources import Source
+from emplug_fourier.transform import Places, Transform
+from emplug_fourier.triangles import graded
+
+# Places in the section whose spectra are held at once.
+_BLOCK = 4000
+
+
+class Volume:
+    """Keeps every source's solutions. A wavenumber is solved when a point first needs it."""
+
+    def __init__(self, problem: sizes.Problem, mesh: BaseMesh, axes: np.ndarray, sources: Sequence[Source]) -> None:
+        centres, widths = mesh.cell_centers @ axes[::2].T, (mesh.h_gridded @ abs(axes[::2]).T).max(axis=1)
+        first = np.unique(centres @ [1, 1j], return_index=True)[1]
+        cells = graded(centres[first], widths[first], 0.3)
+        scale = scale_of(problem, lambda points: 2 * cells(points[:, ::2]))
+        anchors = np.unique(np.concatenate([source.cut(scale).reshape(-1, 3) for source in sources])[:, ::2], axis=0)
+        reach = max(h.sum() for h in mesh.h) / 3
+        triangles = sizes.for_cells(problem, anchors, cells, sizes.box_around(centres, reach))
+        self._sources, self.triangles = sources, triangles
+        self._equations = Equations(problem, triangles, [(s, scale) for s in sources], cells(anchors).min() / 2, reach)
+        self._wavenumbers = self._equations.wavenumbers(6)
+        self._solutions: dict[int, np.ndarray] = {}
+
+    def field(self, number: int, field: str, points: np.ndarray) -> np.ndarray:
+        """E or H of one of the sources, shaped (n, 3), at points in the section's axes."""
+        order = np.lexsort((points[:, 2], points[:, 0]))
+        starts = np.flatnonzero(np.diff(points[order, ::2], axis=0).any(axis=1))[_BLOCK::_BLOCK] + 1
+        values = np.zeros(points.shape, complex)
+        for block in np.split(order, starts):
+            values[block] = self._block(number, field, Places.of(points[block]))
+        return values
+
+    def _block(self, number: int, field: str, places: Places) -> np.ndarray:
+        equations, wavenumbers = self._equations, self._wavenumbers
+        sampling, values = equations.sampling(places.across, field), np.zeros((len(places.row), 3), complex)
+        for load, column in zip(equations.loads[number], equations.columns[number], strict=True):
+            transform = Transform(self._sources[number], load, places, equations.decay)
+            needed = np.flatnonzero(transform.needed(wavenumbers))
+            self._solve([n for n in needed if n not in self._solutions])
+            spectra = np.zeros((sampling.shape[0], len(wavenumbers.values)), complex)
+            spectra[:, needed] = np.transpose([sampling @ self._solutions[n][column] for n in needed])
+            values += transform(wavenumbers, spectra.reshape(len(places.across), 3, -1), odd(field))
+        return values
+
+    def _solve(self, numbers: list[int]) -> None:
+        rhs, batch = self._equations.rhs, 4 * emplug.threads.count()
+        for some in (numbers[start : start + batch] for start in range(0, len(numbers), batch)):
+            solved = self._equations.solve(self._wavenumbers.values[some], rhs, lambda x: x)
+            self._solutions.update((n, self._kept(x.T)) for n, x in zip(some, solved, strict=True))
+
+    def _kept(self, solutions: np.ndarray) -> np.ndarray:
+        """A copy in memory, or in a temporary file once the solutions take a quarter of what is free."""
+        if (len(self._solutions) + 1) * solutions.nbytes < emplug.free_memory() / 4:
+            return np.ascontiguousarray(solutions)
+        with tempfile.TemporaryFile(prefix="emplug-section-") as file:
+            file.write(solutions.tobytes())
+            file.flush()
+            return np.memmap(file, complex, "r", shape=solutions.shape)
