@@ -8,7 +8,8 @@ adds to a background's (`system`). `earth` finds the subdomains, and `plan` choo
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar, cast
 
 import emplug
 
@@ -16,12 +17,14 @@ if TYPE_CHECKING:
     from discretize.base import BaseMesh
     from simpeg.survey import BaseSurvey
 
+    from emplug_fourier.mddffe.pencil import FourierPencil
+
 
 class MDDFFE(emplug.Discretization):
     """Triangles times Fourier modes where the earth is 2D, and prisms in its 3D subdomains."""
 
     name = "mddffe"
-    offers = frozenset({"secondary-field"})
+    offers = frozenset({"secondary-field", "fourier-pencil"})
 
     subdomains = emplug.options.value(
         "Where the earth may be 3D: boxes (left, right, bottom, top) in the section, or 'all'; "
@@ -31,7 +34,7 @@ class MDDFFE(emplug.Discretization):
     period = emplug.options.number("The series' period in metres; without it, one to suit the survey.", above=0)
     modes = emplug.options.integer("M, for a constant, M cosines and M sines; without it, enough.", minimum=1)
     refinement = emplug.options.number("Divides the size of every triangle and prism.", 1.0, above=0.2)
-    order = emplug.options.integer("The elements' order, 1 or 2.", 2, minimum=1)
+    order = emplug.options.integer("The elements' order, 1, 2 or 3.", 3, minimum=1)
     coupling = emplug.options.choice(
         "'nested' takes the modes from the prisms' own space; 'published' joins true sinusoids to the prisms.",
         ("nested", "published"),
@@ -51,3 +54,37 @@ class MDDFFE(emplug.Discretization):
 
     def discretize(self, mesh: BaseMesh, materials: emplug.Materials) -> emplug.System:
         raise emplug.InputError("'mddffe' shapes its elements to a survey. Discretize with what prepare() returns.")
+
+
+class CondensedSolver(emplug.LinearSolver):
+    """For `mddffe`: factorises each Fourier mode by itself, and iterates only in the 3D bodies."""
+
+    name = "condensed"
+    needs: ClassVar[Mapping[str, str]] = {"fourier-pencil": "it solves one Fourier mode at a time"}
+
+    tolerance = emplug.options.number("The relative error left in the bodies' field.", 1e-11, above=0, below=1e-7)
+    max_iterations = emplug.options.integer("Iterations before giving up.", 5000, minimum=1)
+
+    def cost(self, pencil: emplug.Pencil, shift: complex) -> emplug.Cost | None:
+        if (own := _in_modes(pencil)) is None:
+            return None
+        from emplug_fourier.mddffe.condensed import forecast
+
+        return forecast(own)
+
+    def prepare(self, pencil: emplug.Pencil, shift: complex, workload: emplug.Workload) -> emplug.Inverse:
+        from emplug_fourier.mddffe.condensed import Condensed, forecast
+
+        if (own := _in_modes(pencil)) is None:
+            raise emplug.InputError("'condensed' needs 'mddffe' with coupling='nested'. Use linear_solver='direct'.")
+        if (needed := forecast(own).memory) > emplug.free_memory():
+            raise emplug.InsufficientMemoryError(
+                f"The {pencil.size:,} unknowns of 'mddffe' need about {needed / 2**30:.1f} GiB, which is not free. "
+                "Lower its `order` or `refinement`, or use discretization='mfv'."
+            )
+        return Condensed(own, shift, self.tolerance, self.max_iterations)
+
+
+def _in_modes(pencil: emplug.Pencil) -> FourierPencil | None:
+    """The pencil, if it can be written in modes alone. Asking imports nothing for other discretizations' sake."""
+    return cast("FourierPencil", pencil) if getattr(pencil, "nested", False) else None

@@ -21,8 +21,8 @@ def check_mesh(mesh: BaseMesh) -> None:
 
 def check_options(method: MDDFFE) -> None:
     """What an option's type cannot say."""
-    if method.order > 2:
-        raise emplug.InputError(f"Option 'order' of 'mddffe' must be 1 or 2, not {method.order}.")
+    if method.order > 3:
+        raise emplug.InputError(f"Option 'order' of 'mddffe' must be 1, 2 or 3, not {method.order}.")
     given_boxes(method)
 
 

@@ -20,30 +20,26 @@ def gaps(lower: np.ndarray, upper: np.ndarray, other_lower: np.ndarray, other_up
 
 @dataclass(frozen=True)
 class Grading:
-    """Boxes with corners shaped (n, d), each with a size.
-
-    At a distance d from a box the size has grown by `growth` d (1 + d / `horizon`): ever faster, as less comes back.
-    """
+    """Boxes with corners shaped (n, d), each with a size. The size grows by `growth` times the distance from it."""
 
     lower: np.ndarray
     upper: np.ndarray
     size: np.ndarray | float = 0.0
     growth: float = 1.0
-    horizon: float = np.inf
 
     @classmethod
-    def joined(cls, parts: list["Grading"], growth: float, horizon: float, refinement: float) -> "Grading":
+    def joined(cls, parts: list["Grading"], growth: float, refinement: float) -> "Grading":
         """The smallest of several, divided by `refinement`."""
         rows = np.vstack([np.c_[p.lower, p.upper, np.broadcast_to(p.size, len(p.lower))] for p in parts])
         rows = np.unique(rows[np.isfinite(rows[:, -1])], axis=0)
         lower, upper = np.hsplit(rows[:, :-1], 2)
-        return cls(lower, upper, rows[:, -1] / refinement, growth / refinement, horizon)
+        return cls(lower, upper, rows[:, -1] / refinement, growth / refinement)
 
     def least(self, lower: np.ndarray, upper: np.ndarray | None = None) -> np.ndarray:
         """The least size in each of some boxes, or at points. By default that is the distance to the nearest box."""
         upper, step = lower if upper is None else upper, max(1, _PAIRS // max(1, len(self.lower)))
         parts = (gaps(lower[n : n + step], upper[n : n + step], self.lower, self.upper) for n in range(0, len(lower), step))
-        sizes = (self.size + self.growth * d * (1 + d / self.horizon) for d in parts)
+        sizes = (self.size + self.growth * d for d in parts)
         return np.concatenate([[], *(size.min(axis=1, initial=np.inf) for size in sizes)])
 
     def nearest(self, points: np.ndarray) -> np.ndarray:
@@ -53,16 +49,21 @@ class Grading:
 
     def along(self, *axes: int) -> "Grading":
         """The projection on some axes."""
-        return Grading(self.lower[:, axes], self.upper[:, axes], self.size, self.growth, self.horizon)
+        return Grading(self.lower[:, axes], self.upper[:, axes], self.size, self.growth)
 
     def grid(self, required: np.ndarray, longest: float = np.inf) -> np.ndarray:
         """Nodes on a line, which include the increasing `required` and run from its first to its last."""
-        samples = [required[0]]
-        while samples[-1] < required[-1]:
-            samples.append(samples[-1] + min(self.least(np.array([samples[-1:]]))[0], longest) / 4)
+        samples = required
+        # Halve the steps until they follow the size. It changes no faster than `growth`, so nothing hides in one.
+        while (coarse := 8 * np.diff(samples) > (sizes := np.minimum(self.least(_middles(samples)[:, None]), longest))).any():
+            samples = np.sort(np.r_[samples, _middles(samples)[coarse]])
         # `counts` is the number of elements from the start, as a function of the place.
-        counts, nodes = np.arange(len(samples)) / 4, [required[:1]]
+        counts, nodes = np.r_[0, np.cumsum(np.diff(samples) / sizes)], [required[:1]]
         for (start, stop), end in zip(itertools.pairwise(np.interp(required, samples, counts)), required[1:], strict=True):
             inner = np.linspace(start, stop, 1 + max(1, int(np.ceil(stop - start - 0.2))))[1:-1]
             nodes.append(np.r_[np.interp(inner, counts, samples), end])
         return np.concatenate(nodes)
+
+
+def _middles(nodes: np.ndarray) -> np.ndarray:
+    return (nodes[1:] + nodes[:-1]) / 2

@@ -19,13 +19,13 @@ from emplug_fourier.mddffe.survey import Geometry
 from emplug_fourier.mddffe.triangles import Cutter
 
 # The domain reaches three skin depths of the ground beyond the survey, within these multiples of the survey's size.
-_MARGINS = 3.0, 50.0
+_MARGINS = 5.0, 50.0
 # Less than this many S/m is air, which does not damp the field.
 _AIR = 1e-6
 # The paper's period, in lengths of the survey.
 _PUBLISHED_PERIOD = 3.0
-# First-order elements are this much smaller.
-_FIRST_ORDER = 3.0
+# Elements of lower order are this much smaller.
+_BY_ORDER = {1: 4.0, 2: 1.7, 3: 1.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +53,18 @@ class Plan:
     @property
     def description(self) -> str:
         strike, bodies = self.space.strike, ndimage.label(self.earth.three_d, np.ones((3, 3)))[1]
+        modes = (self.space.numbers[:, : len(strike.wavenumbers)] >= 0).any(axis=0).sum() // 2
         return (
             f"{len(self.three_d):,} triangles of order {strike.order}, {self.three_d.sum():,} of them 3D for "
             f"{bodies} bod{'y' if bodies == 1 else 'ies'}; {len(strike.widths)} layers of prisms; "
-            f"{len(strike.wavenumbers) // 2} modes over a period of {strike.period:.0f} m"
+            f"{modes} modes over a period of {strike.period:.0f} m"
         )
 
 
 def plan(method: MDDFFE, earth: Earth, geometry: Geometry, secondary: bool, finest: float) -> Plan:
     """`finest` is the size in metres below which no length of the survey or the earth is resolved."""
     raster, sizes = earth.raster, Sizes(earth, geometry, secondary, finest)
-    across, along = sizes.gradings(method.refinement * (_FIRST_ORDER if method.order == 1 else 1))
+    across, along = sizes.gradings(method.refinement * _BY_ORDER[method.order])
     lower, upper = _domain(earth, geometry, sizes.extent)
     plane = Plane(*_triangles(earth, across, lower[::2], upper[::2]), method.order)
     centres = plane.corners.mean(axis=1)
@@ -78,7 +79,7 @@ def plan(method: MDDFFE, earth: Earth, geometry: Geometry, secondary: bool, fine
 
     # The paper gives every triangle every mode. Cosines and sines go in pairs, after the constant.
     cutoffs = series.cutoffs() if method.coupling == "nested" else np.inf
-    modes = np.minimum(np.searchsorted(strike.wavenumbers, cutoffs) | 1, len(strike.wavenumbers))
+    modes = np.minimum(np.searchsorted(strike.wavenumbers, cutoffs) | 1, len(strike.wavenumbers[: method.modes and 2 * method.modes + 1]))
     wanted = np.where(three_d, strike.size, modes)
     # A function takes the least that any of its triangles wants. The gradient of a nodal function then meets only
     # edge functions that take at least as much, so it stays in the space. The paper gives the border to the prisms.
@@ -132,10 +133,10 @@ def _period(method: MDDFFE, earth: Earth, geometry: Geometry, sizes: Grading, sp
 def _strike(method: MDDFFE, sizes: Grading, required: np.ndarray, wavenumber: float) -> Strike:
     """With the modes up to `wavenumber`, unless the option says otherwise."""
     if method.coupling == "nested":
-        nodes = sizes.grid(required)
-        strike = NestedModes(nodes, method.order, len(nodes))
-        modes = choose_modes(method, int(np.searchsorted(strike.wavenumbers, wavenumber)) // 2)
-        return strike if method.modes is None else NestedModes(nodes, method.order, modes)
+        strike = NestedModes(sizes.grid(required), method.order)
+        if method.modes is not None:
+            choose_modes(method, int(np.searchsorted(strike.wavenumbers, wavenumber)) // 2)
+        return strike
     period = required[-1] - required[0]
     wavenumber = min(wavenumber, method.order * np.pi / np.diff(sizes.grid(required)).min())
     modes = choose_modes(method, max(1, int(wavenumber * period / (2 * np.pi))))

@@ -8,7 +8,11 @@ import skfem
 from matplotlib.tri import Triangulation
 from skfem.quadrature import get_quadrature_tri
 
-_ELEMENTS = {1: (skfem.ElementTriN1, skfem.ElementTriP1), 2: (skfem.ElementTriN2, skfem.ElementTriP2)}
+_ELEMENTS = {
+    1: (skfem.ElementTriN1, skfem.ElementTriP1),
+    2: (skfem.ElementTriN2, skfem.ElementTriP2),
+    3: (skfem.ElementTriN3, skfem.ElementTriP3),
+}
 
 
 class Plane:
@@ -59,15 +63,21 @@ class Plane:
 
     def tables(self, triangles: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
         """W_x, W_z, dW_x/dz - dW_z/dx, V, dV/dx and dV/dz at points shaped (t, q, 2), each shaped (t, q, local)."""
-        mapping = self._mesh.mapping()
-        local = mapping.invF(points.transpose(2, 0, 1), triangles)
+        origins = self.corners[triangles, :1]
+        inverse = np.linalg.inv(self.corners[triangles, 1:] - origins)
+        # With its corners in rising order, every triangle orients its sides as the reference does.
+        reference, local = skfem.MeshTri.init_refdom().mapping(), ((points - origins) @ inverse).reshape(-1, 2).T
         edge, nodal = (
-            [element().gbasis(mapping, local, n, triangles)[0] for n in range(dofs.shape[1])]
+            [element().gbasis(reference, local, n)[0] for n in range(dofs.shape[1])]
             for element, dofs in zip(_ELEMENTS[self.order], self.dofs, strict=True)
         )
-        vector, curl = np.stack(edge, -1), np.stack([function.curl for function in edge], -1)
-        gradient = np.stack([function.grad for function in nodal], -1)
-        return vector[0], vector[1], -curl, np.stack(nodal, -1), gradient[0], gradient[1]
+
+        def table(values: list[np.ndarray]) -> np.ndarray:
+            return np.stack(values, -1).reshape(-1, *points.shape[:2], len(values))
+
+        vector, gradient = (np.einsum("tab,btql->atql", inverse, table(v)) for v in (edge, [f.grad for f in nodal]))
+        curl = np.linalg.det(inverse)[:, None, None] * table([function.curl for function in edge])[0]
+        return vector[0], vector[1], -curl, table(nodal)[0], gradient[0], gradient[1]
 
     def crossings(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """The fractions of the way at which a segment meets the triangles' sides."""

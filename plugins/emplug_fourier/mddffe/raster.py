@@ -10,7 +10,7 @@ from discretize import TensorMesh
 from discretize.base import BaseMesh
 
 # Averaging a constant over cells leaves differences of this relative size, which are no structure.
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 
 
 def frame(strike: str) -> list[int]:
@@ -45,7 +45,7 @@ class Raster:
             for axis, mask in enumerate(masks):
                 low, high = (boxes[(slice(None),) * axis + (part,)] for part in (slice(-1), slice(1, None)))
                 unequal = low != high
-                mask[unequal] |= abs(low[unequal] - high[unequal]) > _ROUNDING * abs(low[unequal])
+                mask[unequal] |= abs(low[unequal] - high[unequal]) > ROUNDING * abs(low[unequal])
         return masks
 
     def merged(self, jumps: list[np.ndarray]) -> "Raster":

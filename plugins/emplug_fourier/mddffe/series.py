@@ -16,7 +16,7 @@ from emplug_fourier.mddffe.survey import Geometry
 
 # A mode is dropped once it has faded by exp(-_FADED), or its wavenumber times the triangles' size exceeds _RESOLVED.
 _FADED = 6.0
-_RESOLVED = 2.5
+_RESOLVED = 5.0
 # Sinusoids that are chosen without being asked for. Their cost grows as the cube.
 _MOST_SINUSOIDS = 40
 
@@ -27,10 +27,11 @@ class Series:
     def __init__(self, earth: Earth, geometry: Geometry, corners: np.ndarray, sizes: Grading, refinement: float) -> None:
         self._geometry, self._bounds, self._refinement = geometry, (corners.min(axis=1), corners.max(axis=1)), refinement
         self._resolved = _RESOLVED / sizes.least(*self._bounds)
-        # Far along strike the field is a small sum of large modes, and anisotropy can make each fade more slowly.
-        slowness = earth.diffusion[earth.raster.box_at(geometry.points)][:, 1].max()
-        skin_depths = np.ptp(geometry.points[:, 1]) * np.sqrt(geometry.frequencies[1] * slowness / 2)
-        self._faded = (_FADED * refinement + skin_depths) * np.sqrt((earth.diffusion[..., 1] / earth.diffusion[..., 0]).max())
+        # Far along strike the field is a small sum of large modes, which must fade by as much more.
+        span, slowness = np.ptp(geometry.points[:, 1]), earth.diffusion[earth.raster.box_at(geometry.points)][:, 1].max()
+        decay = span * np.sqrt(geometry.frequencies[1] * slowness / 2) + 2 * np.log1p(span / np.min(sizes.size))
+        anisotropy = np.sqrt((earth.diffusion[..., 1] / earth.diffusion[..., 0]).max())
+        self._faded = (_FADED * refinement + decay) * anisotropy
 
     def cutoffs(self) -> np.ndarray:
         """The highest wavenumber of each triangle."""

@@ -11,13 +11,18 @@ from emplug_fourier.mddffe.earth import Earth
 from emplug_fourier.mddffe.grading import Grading
 from emplug_fourier.mddffe.survey import Geometry
 
-# Sizes of second-order elements, as fractions of each length.
-_OF_SKIN_DEPTH = 0.8
-_OF_DISTANCE = 0.2
-_AT_ANOMALY = 0.5
-_AT_CORNER = 0.25
+# Sizes of third-order elements, as fractions of each length.
+_OF_SKIN_DEPTH = 1.4
+_AT_STATION = 0.7
+_OF_OFFSET = 0.2
+_PART = 0.5
+_NEAR_ANOMALY = 0.7
+_IN_ANOMALY = 0.9
+_AT_STEP = 1.5
+_AT_CORNER = 0.35
 # Sizes grow by this much of the distance from where they were set.
-_GROWTH = 0.7
+_GROWTH = 1.1
+_DEPTH_GROWTH = 0.55
 # The section's and the strike's axes in the frame.
 _SECTION, _STRIKE = (0, 2), (1,)
 
@@ -37,34 +42,42 @@ class Sizes:
 
     def gradings(self, refinement: float) -> tuple[Grading, Grading]:
         """Those of the section and along strike."""
-        shared = [self._waves(), self._at_receivers(), self._at_emitters()]
+        emitters = [self._in_anomaly()] if self._secondary else [self._at_sources(), self._around_sources()]
+        shared = [self._waves(), self._at_receivers(), *emitters]
         section = [*(part.along(*_SECTION) for part in shared), self._at_corners()]
         strike = [*(part.along(*_STRIKE) for part in shared), self._at_ends()]
-        return Grading.joined(section, _GROWTH, self.extent, refinement), Grading.joined(strike, _GROWTH, self.extent, refinement)
+        return Grading.joined(section, _GROWTH, refinement), Grading.joined(strike, _GROWTH, refinement)
 
     def _waves(self) -> Grading:
         """Each material resolves its skin depth where it is nearest to the survey."""
         lower, upper = self._earth.raster.bounds(np.ones(self._skin.shape, bool))
         lower, upper = (np.clip(corner, lower, upper) for corner in (self._zone.lower, self._zone.upper))
-        size = _OF_SKIN_DEPTH * self._skin.ravel() + _GROWTH / 2 * self._zone.least(lower, upper)
+        size = _OF_SKIN_DEPTH * self._skin.ravel() + _DEPTH_GROWTH * self._zone.least(lower, upper)
         return Grading(lower, upper, size)
 
     def _at_receivers(self) -> Grading:
-        points, gaps = self._geometry.receivers, self._geometry.receiver_gaps
-        if self._secondary:
-            gaps = 2 * self._anomaly.least(points)
+        points = self._geometry.receivers
         # Beside a step, the field changes over the distance to it.
-        steps = Grading(self._corners, self._corners).least(points[:, _SECTION])
-        return self._points(points, np.minimum(_OF_DISTANCE * self._shorter(points, gaps), steps))
+        steps = _AT_STEP * Grading(self._corners, self._corners).least(points[:, _SECTION])
+        sizes = np.minimum(_AT_STATION * self._skin_at(points), steps)
+        return self._points(points, np.minimum(sizes, _NEAR_ANOMALY * self._anomaly.least(points)))
 
-    def _at_emitters(self) -> Grading:
-        """The sources; or in an anomaly, the places where the sources' and the receivers' own fields are sharpest."""
+    def _around_sources(self) -> Grading:
+        """A source is singular, and the error that this makes fades by a factor in each element between the two."""
         geometry = self._geometry
-        if not self._secondary:
-            return self._points(geometry.sources, _OF_DISTANCE * self._shorter(geometry.sources, geometry.source_gaps))
-        points = geometry.points if len(self._anomaly.lower) else geometry.points[:0]
+        points, ways = geometry.points, np.r_[geometry.to_receivers, geometry.to_sources]
+        sizes = np.minimum(_OF_OFFSET * np.linalg.norm(ways, axis=1), _OF_SKIN_DEPTH * self._skin_at(points))
+        ends = points + _PART * ways * np.minimum(1, sizes / _OF_OFFSET / np.maximum(np.linalg.norm(ways, axis=1), 1e-9))[:, None]
+        return Grading(np.minimum(points, ends), np.maximum(points, ends), np.maximum(sizes, self._finest))
+
+    def _at_sources(self) -> Grading:
+        return self._points(self._geometry.sources, _AT_STATION * self._skin_at(self._geometry.sources))
+
+    def _in_anomaly(self) -> Grading:
+        """Where the sources' and the receivers' own fields are sharpest."""
+        points = self._geometry.points[: None if len(self._anomaly.lower) else 0]
         nearest = self._anomaly.nearest(points)
-        return self._points(nearest, _AT_ANOMALY * np.linalg.norm(nearest - points, axis=1))
+        return self._points(nearest, _IN_ANOMALY * np.linalg.norm(nearest - points, axis=1))
 
     def _at_corners(self) -> Grading:
         distances = self._survey.along(*_SECTION).least(self._corners)
@@ -96,12 +109,12 @@ class Sizes:
 
     @property
     def _anomaly(self) -> Grading:
-        return Grading(*self._earth.raster.bounds(self._earth.anomalous | self._earth.variable))
+        earth = self._earth
+        return Grading(*earth.raster.bounds((earth.anomalous | earth.variable) & self._secondary))
 
-    def _shorter(self, points: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-        """Each length, or a multiple of the skin depth at its point or just below, whichever is shortest."""
-        skins = [self._skin[self._earth.raster.box_at(points - [0, 0, depth])] for depth in (0, self._finest)]
-        return np.minimum(lengths, 2 * np.minimum(*skins))
+    def _skin_at(self, points: np.ndarray) -> np.ndarray:
+        """The skin depth at each point or just below it, whichever is less."""
+        return np.minimum(*(self._skin[self._earth.raster.box_at(points - [0, 0, z])] for z in (0, self._finest)))
 
     def _points(self, points: np.ndarray, sizes: np.ndarray) -> Grading:
         return Grading(points, points, np.maximum(sizes, self._finest))

@@ -100,9 +100,10 @@ class Patch:
         self._section, self._y, self._weights = section, y, areas[:, :, None, None, None] * lengths
         self.shape = (*areas.shape, 3, *y.shape)
         dofs = np.unique(np.hstack([dofs[triangles] for dofs in space.plane.dofs]))
-        self._numbers, families = space.numbers[dofs], space.strike.at(y.ravel())
+        used, families = (space.numbers[dofs] >= 0).any(axis=0), space.strike.at(y.ravel())
+        self._numbers = space.numbers[dofs][:, used]
         terms = space.terms(quantity, triangles, section)
-        self._factors = [(space.across(term)[:, dofs], families[term.family]) for term in terms]
+        self._factors = [(space.across(term)[:, dofs], families[term.family][:, used]) for term in terms]
 
     def points(self, prisms: np.ndarray) -> np.ndarray:
         """Those of the prisms in a mask shaped (t, layers), shaped (prisms, q, r, 3)."""

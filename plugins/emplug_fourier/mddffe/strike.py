@@ -54,19 +54,21 @@ class Strike(ABC):
         width, first, rows = self.widths[layer], self.order * layer, np.arange(len(y))
         t = (y - self.nodes[layer]) / width
         continuous, slope, broken = np.zeros((3, len(y), self.elements))
-        shapes = [(1 - t, -1), *[(4 * t * (1 - t), 4 - 8 * t)][: self.order - 1], (t, 1)]
+        polynomials = legendre.legvander(2 * t - 1, self.order).T
+        bubbles = [(polynomials[n + 1] - polynomials[n - 1], (4 * n + 2) * polynomials[n]) for n in range(1, self.order)]
+        shapes = [(1 - t, -1), *bubbles, (t, 1)]
         for n, (value, derivative) in enumerate(shapes):
             # Scaled like the modes, so that a solver's residual weighs all unknowns alike.
             scale = self._lengths[column := (first + n) % self.elements] ** -0.5
             continuous[rows, column] += scale * value
             slope[rows, column] += scale * derivative / width
         for n in range(self.order):
-            broken[rows, first + n] = np.sqrt((2 * n + 1) / width) * (2 * t - 1) ** n
+            broken[rows, first + n] = np.sqrt((2 * n + 1) / width) * polynomials[n]
         return {"F": continuous, "F'": slope, "G": broken}
 
     @functools.cached_property
     def _lengths(self) -> np.ndarray:
-        return np.c_[(self.widths + np.roll(self.widths, 1)) / 2, self.widths][:, : self.order].ravel()
+        return np.transpose([(self.widths + np.roll(self.widths, 1)) / 2, *[self.widths] * (self.order - 1)]).ravel()
 
     def products(self, first: Family, second: Family) -> np.ndarray:
         """The integrals of the products of two families over each layer, shaped (layers, size, size)."""
@@ -107,16 +109,15 @@ class NestedModes(Strike):
     few dozen span scales that would take hundreds of sinusoids. All of them together span the prisms' elements.
     """
 
-    def __init__(self, nodes: np.ndarray, order: int, modes: int) -> None:
+    def __init__(self, nodes: np.ndarray, order: int) -> None:
         super().__init__(nodes, order)
         points, weights = (array.ravel() for array in self.quadrature)
         prisms = self._prisms(points)
         root = la.cholesky(prisms["F"].T * weights @ prisms["F"])
         orthonormal = la.solve_triangular(root, np.eye(self.elements))
         left, values, right = la.svd(prisms["G"].T * weights @ prisms["F'"] @ orthonormal, lapack_driver="gesvd")
-        lowest = np.arange(self.elements)[::-1][: 2 * modes + 1]
-        self.wavenumbers = np.r_[0, values[lowest[1:]]]
-        self._shapes: dict[Family, np.ndarray] = {"F": orthonormal @ right[lowest].T, "G": left[:, lowest]}
+        self.wavenumbers = np.r_[0, values[-2::-1]]
+        self.shapes: dict[Family, np.ndarray] = {"F": orthonormal @ right[::-1].T, "G": left[:, ::-1]}
 
     def _modes(self, y: np.ndarray, prisms: dict[Family, np.ndarray]) -> dict[Family, np.ndarray]:
-        return {name: prisms[name] @ shapes for name, shapes in self._shapes.items()}
+        return {name: prisms[name] @ shapes for name, shapes in self.shapes.items()}

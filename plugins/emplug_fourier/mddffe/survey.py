@@ -11,6 +11,9 @@ from emplug import shapes
 
 Shape = shapes.Wire | shapes.Circle | shapes.MagneticDipole
 
+# Points along each length of a source.
+_POINTS = 16
+
 
 def shape_of(source: Any) -> Shape:
     """The shape of a source, which must have one."""
@@ -29,33 +32,28 @@ class Geometry:
 
     Attributes
     ----------
-    source_gaps, receiver_gaps : arrays
-        From each point of a source to the nearest of its receivers, and from each receiver to its nearest source.
-    pairs : (n, 2, 3) array
-        The middle of each source, with each of its receivers.
+    to_receivers, to_sources : (n, 3) arrays
+        The way from each point of a source to the nearest of its receivers, and back from each receiver.
     """
 
     sources: np.ndarray
-    source_gaps: np.ndarray
+    to_receivers: np.ndarray
     receivers: np.ndarray
-    receiver_gaps: np.ndarray
-    pairs: np.ndarray
+    to_sources: np.ndarray
     frequencies: tuple[float, float]
 
     @classmethod
     def of(cls, survey: Any, axes: list[int]) -> "Geometry":
-        sources, receivers, pairs = [], [np.empty((0, 4))], [np.empty((0, 2, 3))]
+        sources, receivers = [], []
         for source in survey.source_list:
             shape = shape_of(source)
-            stations = np.unique(np.vstack([np.empty((0, 3)), *(r.locations for r in source.receiver_list)]), axis=0)
-            corners = shape.outline(np.inf)
-            outline = shape.outline(np.linalg.norm(np.ptp(corners, axis=0)) / 16)
-            sources.append(np.c_[outline[:, axes], KDTree(stations).query(outline)[0]])
-            receivers.append(np.c_[stations[:, axes], KDTree(outline).query(stations)[0]])
-            pairs.append(np.stack(np.broadcast_arrays(outline.mean(axis=0), stations), 1)[..., axes])
+            outline = shape.outline(np.linalg.norm(np.ptp(shape.outline(np.inf), axis=0)) / _POINTS)[:, axes]
+            # A source without receivers is resolved as if it had them on itself.
+            stations = np.vstack([r.locations[:, axes] for r in source.receiver_list] or outline)
+            sources.append(np.c_[outline, stations[KDTree(stations).query(outline)[1]] - outline])
+            receivers.append(np.c_[stations, outline[KDTree(outline).query(stations)[1]] - stations])
         frequencies = [2 * np.pi * source.frequency for source in survey.source_list]
-        span = min(frequencies), max(frequencies)
-        return cls(*_least_gaps(sources), *_least_gaps(receivers), np.unique(np.vstack(pairs), axis=0), span)
+        return cls(*_shortest(sources), *_shortest(receivers), (min(frequencies), max(frequencies)))
 
     @property
     def points(self) -> np.ndarray:
@@ -63,7 +61,9 @@ class Geometry:
         return np.r_[self.sources, self.receivers]
 
 
-def _least_gaps(parts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    rows = np.unique(np.vstack(parts), axis=0)
+def _shortest(parts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Each point once, with the shortest of its ways."""
+    rows = np.vstack(parts)
+    rows = rows[np.argsort(np.linalg.norm(rows[:, 3:], axis=1))]
     points, first = np.unique(rows[:, :3], axis=0, return_index=True)
-    return points, rows[first, 3]
+    return points, rows[first, 3:]

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 import emplug
 from emplug import shapes
 from emplug_fourier.mddffe import weights
-from emplug_fourier.mddffe.assembly import assemble
+from emplug_fourier.mddffe.pencil import FourierPencil
 from emplug_fourier.mddffe.plan import Plan
 from emplug_fourier.mddffe.sources import currents
 from emplug_fourier.mddffe.space import Patch, Quantity
@@ -44,7 +44,7 @@ class FullSystem(emplug.System):
 
     @functools.cached_property
     def pencil(self) -> emplug.Pencil:
-        return _LazyPencil(self.plan, self._weights)
+        return FourierPencil(self._space, {name: w.values[self.plan.cells] for name, w in self._weights.items()})
 
     def right_hand_side(self, source: emplug.SourceTerms) -> np.ndarray:
         return -source.shift * currents(self._space, shape_of(source.source), self._sides)
@@ -133,25 +133,6 @@ class FullSystem(emplug.System):
     def _cells_at(self, points: np.ndarray) -> np.ndarray:
         raster = self.plan.earth.raster
         return raster.cells[raster.box_at(points)]
-
-
-class _LazyPencil(emplug.Pencil):
-    """Assembles nothing for a model that equals its background, and keeps nothing once it is factorised."""
-
-    def __init__(self, plan: Plan, properties: dict[Quantity, emplug.Property]) -> None:
-        self._plan, self._properties = plan, properties
-
-    @property
-    def size(self) -> int:
-        return self._plan.space.size
-
-    @functools.cached_property
-    def stiffness(self) -> sp.csr_array:
-        return assemble(self._plan.space, "curl", self._properties["curl"].values, self._plan.cells)
-
-    @functools.cached_property
-    def mass(self) -> sp.csr_array:
-        return assemble(self._plan.space, "field", self._properties["field"].values, self._plan.cells)
 
 
 def quantity_of(field: str) -> Quantity:

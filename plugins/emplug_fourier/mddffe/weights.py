@@ -26,6 +26,8 @@ def times_jacobian(weight: emplug.Property, cells: np.ndarray, readings: np.ndar
 
 def in_prisms(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """The product of tensors, shaped (t, layers, c), with vectors on a patch."""
+    if values.shape[2] < 6:
+        return values.mT[:, None, :, :, None] * vectors
     matrices = tensors.as_matrices(values.reshape(-1, values.shape[2])).reshape(*values.shape[:2], 3, 3)
     return np.einsum("tlab,tqblr->tqalr", matrices, vectors)
 
@@ -51,5 +53,4 @@ def _units(weight: emplug.Property) -> np.ndarray:
 def _of_cells(weight: emplug.Property, cells: np.ndarray) -> LinearOperator | None:
     """The derivative of the values in some cells, stacked by component."""
     rows = (len(weight.values) * np.arange(weight.values.shape[1])[:, None] + cells).ravel()
-    choice = sp.csr_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), (len(rows), weight.values.size))
-    return emplug.chain(choice, weight.jacobian)
+    return emplug.chain(emplug.selection(rows, weight.values.size), weight.jacobian)
