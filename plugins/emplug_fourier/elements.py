@@ -4,8 +4,8 @@ With y along strike, t for the section's plane and all fields proportional to ex
 
     E_t = a + grad(D phi),    E_y = ik phi,    curl E = (ik w_z, curl a, -ik w_x),    w = a - grad((1 - D) phi).
 
-D keeps the nodal functions that lie wholly in an insulator. There a gradient is an unknown of its own, with no
-curl to the last digit, so air of any resistivity is solved accurately. The weak form is symmetric, and linear in k^2:
+D keeps the nodal functions on whose triangles the field is nearly static. There a gradient is an unknown of its
+own, with no curl to the last digit, so air of any resistivity is solved accurately. The weak form is symmetric:
 
     (curl a, curl a') + k^2 (w, w') + s mu (sigma_t E_t, E_t') + k^2 s mu (sigma_y phi, phi') = -s mu (J, E').
 """
@@ -33,28 +33,25 @@ class Shapes(NamedTuple):
 
 
 class Elements:
-    """The functions on some triangles, of which the mask `insulating` decides D. The box's sides are conductors.
+    """The functions on some triangles, of which the mask `static` decides D. The box's sides are conductors.
 
     Attributes
     ----------
     dofs : (triangles, functions) array
         The unknown of each local function.
-    inner : (functions,) mask
-        The local functions that no other triangle shares.
     fixed : array
         The unknowns on the box's sides.
     """
 
-    def __init__(self, triangles: Triangles, insulating: np.ndarray, order: int) -> None:
+    def __init__(self, triangles: Triangles, static: np.ndarray, order: int) -> None:
         self.triangles, self.order = triangles, order
         self._edge, self._nodal = (element() for element in _ELEMENTS[order])
         mesh = skfem.MeshTri(*(np.ascontiguousarray(part.T) for part in (triangles.points, triangles.corners)))
         edge, nodal = (skfem.assembly.Dofs(mesh, element) for element in (self._edge, self._nodal))
         self.size, self.dofs = edge.N + nodal.N, np.r_[edge.element_dofs, edge.N + nodal.element_dofs].T
-        self.inner = np.isin(self.dofs[0], np.r_[edge.interior_dofs.ravel(), edge.N + nodal.interior_dofs.ravel()])
         on_sides = [dofs.get_facet_dofs(mesh.boundary_facets()).flatten() for dofs in (edge, nodal)]
         self.fixed = np.r_[on_sides[0], edge.N + on_sides[1]]
-        self._potential = ~np.isin(nodal.element_dofs.T, nodal.element_dofs[:, ~insulating])
+        self._potential = ~np.isin(nodal.element_dofs.T, nodal.element_dofs[:, ~static])
         vertices = triangles.points[triangles.corners]
         jacobians = (vertices[:, 1:] - vertices[:, :1]).mT
         self._origins, self._inverses = vertices[:, 0], np.linalg.inv(jacobians)

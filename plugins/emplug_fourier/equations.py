@@ -1,7 +1,6 @@
 """What the fields at receivers and the fields all over a mesh have in common."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,7 +15,6 @@ from emplug_fourier.transform import Decay
 from emplug_fourier.triangles import Triangles
 from emplug_fourier.wavenumbers import Wavenumbers
 
-Result = TypeVar("Result")
 _COLUMNS_AT_ONCE = 32
 
 
@@ -43,7 +41,9 @@ class Equations:
     ) -> None:
         sigma = problem.section.conductivity(triangles.centres)
         squares = abs(problem.shift) * mu_0 * sigma.max(axis=1)
-        self.elements = Elements(triangles, squares < (0.1 / reach) ** 2, problem.order)
+        # Where a triangle is far smaller than the skin depth, rounding in the curl would swamp the conductivity.
+        static = squares * np.minimum(triangles.areas, (reach / 5) ** 2) < 5e-4
+        self.elements = Elements(triangles, static, problem.order)
         self.decay = Decay(np.sqrt(squares.max()), np.sqrt((sigma[:, [1]] / sigma).min()), least)
         self._problem, self._reach, self._solver = problem, reach, Solver(self.elements, sigma, problem.shift)
         self.loads = [source.loads(self.elements, scale, problem.tolerance) for source, scale in sources]
@@ -63,24 +63,25 @@ class Equations:
             0.6 * np.sqrt(tolerance) / self._reach, 600 / (self.decay.stretch * self.decay.least), step, angle
         )
 
-    def solve(
-        self, ks: Iterable[complex], rhs: sp.csr_array, keep: Callable[[np.ndarray], np.ndarray]
-    ) -> list[np.ndarray]:
-        """At each wavenumber, what `keep` makes of the solutions. The rows of `rhs` become columns."""
+    def solve(self, ks: Iterable[complex], rhs: sp.csr_array, reader: sp.csr_array | None = None) -> list[np.ndarray]:
+        """At each wavenumber the solutions, or `reader` times them. The rows of `rhs` become columns."""
+        wanted = np.full(rhs.shape[1], reader is None)
+        if reader is not None:
+            wanted[reader.indices] = True
 
         def at(k: complex) -> np.ndarray:
             inverse, parts = self._solver.factorise(k), []
             for start in range(0, rhs.shape[0], _COLUMNS_AT_ONCE):
                 emplug.threads.checkpoint()
-                parts.append(keep(inverse(rhs[start : start + _COLUMNS_AT_ONCE].T.toarray(order="C"))))
+                x = inverse(rhs[start : start + _COLUMNS_AT_ONCE].T.toarray(order="C"), wanted)
+                parts.append(x if reader is None else reader @ x)
             return np.hstack(parts)
 
-        with emplug.threads.serial_blas():
-            return emplug.threads.each(at, ks)
+        return emplug.threads.each(at, ks)
 
-    def sampling(self, points: np.ndarray, field: str) -> sp.csr_array:
-        """From solutions to the spectra of E in V/m or H in A/m."""
-        return self.elements.sampling(points, field) * (-self._problem.shift * mu_0 if field == "e" else 1)
+    def unit(self, field: str) -> complex:
+        """What turns the elements' sampling of a solution into V/m or A/m."""
+        return -self._problem.shift * mu_0 if field == "e" else 1
 
 
 def scale_of(problem: Problem, gap: Callable[[np.ndarray], np.ndarray]) -> Scale:

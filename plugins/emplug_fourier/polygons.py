@@ -25,7 +25,7 @@ class PolygonSection(Section):
 
     @property
     def segments(self) -> np.ndarray:
-        ends, pairs = _shared_sides(self.triangles)
+        ends, pairs = self.triangles.neighbours
         ends = ends[(self.values[pairs[:, 0]] != self.values[pairs[:, 1]]).any(axis=1)]
         return _straightened(self.triangles.points, ends)
 
@@ -41,8 +41,7 @@ def from_polygons(polygons: Iterable[tuple[Any, Any]]) -> PolygonSection:
         raise emplug.InputError("The section has no polygons. Give pairs of vertices and a conductivity.")
     rings, values = zip(*checked, strict=True)
     triangles = outline(np.concatenate([path(ring) for ring in rings]))
-    a, b = np.diff(triangles.points[triangles.corners], axis=1).swapaxes(0, 1)
-    areas, centres = abs(cross(a, b)) / 2, triangles.centres
+    areas, centres = triangles.areas, triangles.centres
     covered = [np.flatnonzero(Path(ring).contains_points(centres)) for ring in rings]
     owners = np.full(len(centres), -1)
     for n in np.argsort([-areas[inside].sum() for inside in covered], kind="stable"):
@@ -79,18 +78,10 @@ def outline(segments: np.ndarray) -> Triangles:
 
 def faces(triangles: Triangles) -> np.ndarray:
     """A number for each triangle, shared by those that no segment parts."""
-    ends, pairs = _shared_sides(triangles)
+    ends, pairs = triangles.neighbours
     keys = np.array([len(triangles.points), 1])
     i, j = pairs[~np.isin(ends @ keys, triangles.segments @ keys)].T
     return connected_components(sp.coo_array((np.ones(len(i)), (i, j)), (len(triangles.corners),) * 2), False)[1]
-
-
-def _shared_sides(triangles: Triangles) -> tuple[np.ndarray, np.ndarray]:
-    """The two points and the two triangles of each inner side."""
-    ends = triangles.sides
-    order = np.lexsort(ends.T)
-    twice = np.flatnonzero((ends[order[1:]] == ends[order[:-1]]).all(axis=1))
-    return ends[order[twice]], np.c_[order[twice], order[twice + 1]] // 3
 
 
 def _straightened(points: np.ndarray, ends: np.ndarray) -> np.ndarray:

@@ -22,6 +22,8 @@ from emplug_fourier.wavenumbers import Wavenumbers
 _FREE_SPACE = GridSection(np.arange(2.0), np.arange(2.0), np.full((1, 1, 3), 1e-20))
 # A field this many times less converged than the tolerance gets a warning.
 _POOR = 5
+# The ratio of offsets along strike that one set of triangles can serve.
+_RANGE = 25
 
 
 class Request(NamedTuple):
@@ -67,10 +69,34 @@ def _reach(problem: sizes.Problem, source: Source, points: np.ndarray) -> float:
         return float(offset)
     # What the earth adds to a loop's field comes from as far as its skin depth, however short the offset.
     height = distances(source.points[:1, ::2], problem.section.interfaces(problem.section.bounds))[0]
-    return float(5 * offset + (10 * height if np.isfinite(height) else 0))
+    return float(2 * offset + (10 * height if np.isfinite(height) else 0))
 
 
 def fields(
+    problem: sizes.Problem, sources: Sequence[Source], requests: Sequence[Request]
+) -> tuple[list[np.ndarray], str]:
+    """The field of each request, shaped (n, 3), and a few words on the work.
+
+    A receiver far along strike from its source has nearly the same place in the section. On triangles made for much
+    nearer receivers, rounding errors in the source's own singular field would drown it. So it gets others.
+    """
+    gaps = [distances(r.points, sources[r.source].pieces) for r in requests]
+    across = [distances(r.points[:, ::2], sources[r.source].pieces[:, :, ::2]) for r in requests]
+    least = min(gap.min() for gap in gaps)
+    apart = [(gap > _RANGE * least) & (own < least / 2) for gap, own in zip(gaps, across, strict=True)]
+    values, work = [np.empty(r.points.shape, complex) for r in requests], []
+    for masks, solve in (([~mask for mask in apart], _together), (apart, fields)):
+        if some := [n for n, mask in enumerate(masks) if mask.any()]:
+            heard = {old: new for new, old in enumerate(sorted({requests[n].source for n in some}))}
+            parts = [Request(heard[requests[n].source], requests[n].field, requests[n].points[masks[n]]) for n in some]
+            results, words = solve(problem, [sources[n] for n in heard], parts)
+            work.append(words)
+            for n, result in zip(some, results, strict=True):
+                values[n][masks[n]] = result
+    return values, ", then ".join(work)
+
+
+def _together(
     problem: sizes.Problem, sources: Sequence[Source], requests: Sequence[Request]
 ) -> tuple[list[np.ndarray], str]:
     """The field of each request, shaped (n, 3), and a few words on the work."""
@@ -93,8 +119,8 @@ def fields(
         warnings.warn(
             f"At {abs(problem.shift) / (2 * np.pi):g} Hz, the sum over wavenumbers has not converged at {poor} of "
             f"{sum(map(len, errors))} stations. The worst, {abs(offset[1]):.0f} m along strike from its source and "
-            f"{np.hypot(*offset[::2]):.0f} m across, may be {100 * errors[worst].max():.2g} % off: its field is too "
-            "weak beside the field near the source. Leave out such stations, or try a tighter `tolerance`.",
+            f"{np.hypot(*offset[::2]):.0f} m across, may be far off: its field is too weak beside that near the "
+            f"source. Leave out such stations, or try tolerance={problem.tolerance / 10:.1g}, for more wavenumbers.",
             emplug.AccuracyWarning,
             stacklevel=2,
         )
@@ -119,7 +145,9 @@ class Spectra:
         stations, rows = np.unique(np.vstack(keyed), axis=0, return_inverse=True)
         self._rows = np.split(3 * rows.reshape(-1, 1) + np.arange(3), np.cumsum(list(map(len, keyed)))[:-1])
         parts = ((field, stations[stations[:, 0] == n, 1:]) for n, field in enumerate("eh"))
-        self._sampling = sp.vstack([equations.sampling(points, field) for field, points in parts if len(points)], "csr")
+        self._sampling = sp.vstack(
+            [equations.elements.sampling(points, field) for field, points in parts if len(points)], "csr"
+        )
 
     def first_wavenumbers(self, reach: float) -> Wavenumbers:
         if not all(transform.near.all() for transforms in self._transforms for transform in transforms):
@@ -147,9 +175,9 @@ class Spectra:
 
         # The matrix is symmetric, so the receivers may stand in for the sources if they are fewer.
         if sampling.shape[0] < equations.rhs.shape[0]:
-            solved = [values.T for values in equations.solve(ks, sampling, equations.rhs.dot)]
+            solved = [values.T for values in equations.solve(ks, sampling, equations.rhs)]
         else:
-            solved = equations.solve(ks, equations.rhs, sampling.dot)
+            solved = equations.solve(ks, equations.rhs, sampling)
         self.known.update(zip(ks, map(shared_out, solved), strict=True))
 
     def _field(self, wavenumbers: Wavenumbers, needed: np.ndarray, number: int) -> tuple[np.ndarray, np.ndarray]:
@@ -168,4 +196,4 @@ class Spectra:
                 )
         far, near = np.linalg.norm(gaps, axis=2) / np.maximum(np.linalg.norm(fine, axis=1), 1e-300)
         # Halving the trapezoid's step squares its error; a fifth more wavenumbers take a digit off a fit's.
-        return fine, near**2 / 4 + far / 10
+        return self._equations.unit(request.field) * fine, near**2 / 8 + far / 5

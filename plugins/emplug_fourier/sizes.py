@@ -15,10 +15,11 @@ from emplug_fourier.triangles import Size, Triangles, graded, triangulate
 # The sizes below give third-order elements this error.
 USUAL = 3e-3
 # At a source or receiver: shares of the distance to its nearest partner, and of the skin depth.
-_BY_DISTANCE, _BY_SKIN = 0.1, 0.25
+_BY_DISTANCE, _BY_SKIN = 0.09, 0.3
 # On the way between them, in skin depths.
 _ON_THE_WAY = 1.4
 _GROWTH = 0.7
+_SPREAD = 0.3
 # The box reaches this many times the longest offset beyond the survey.
 _MARGIN = 15
 
@@ -88,6 +89,10 @@ def for_receivers(
     )
     near_survey, near_corners = graded(anchors, sizes, problem.growth), graded(places, at_corners, 0.95)
     middle, half = (anchors[:, 0].max() + anchors[:, 0].min()) / 2, np.ptp(anchors[:, 0]) / 2
+    # A field that travels along strike spreads to both sides of the survey.
+    half += _SPREAD * max(
+        abs(own[:, 1] - source[:, 1].mean()).max() for source, own in zip(sources, receivers, strict=True)
+    )
 
     def size(points: np.ndarray) -> np.ndarray:
         # An error made on a detour reaches the receivers weakened by as many skin depths.

@@ -1,57 +1,65 @@
-"""The elements' equations, factorised once for each wavenumber."""
+"""The elements' equations, factorised once for each wavenumber by nested dissection.
+
+The triangles are halved again and again. An unknown is eliminated in the smallest part that holds all its
+triangles, from a dense matrix, the part's front. All wavenumbers share that tree, and a solve skips the branches
+without a source or a receiver, which a general sparse solver cannot do.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 import emplug
 from emplug_fourier.elements import Elements
-
-# The phases of the weak form's terms span less than half a turn, so no pivot is ever zero.
-_SYMMETRIC = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+from emplug_fourier.fronts import factorise, substitute
+from emplug_fourier.triangles import Triangles
 
 
 class Solver:
-    """Eliminates each triangle's inner unknowns, and leaves the shared ones to SuperLU in one order for all k."""
+    """The matrices of all wavenumbers for one conductivity, shaped (triangles, 3), and one shift."""
 
     def __init__(self, elements: Elements, conductivity: np.ndarray, shift: complex) -> None:
-        self._size, inner = elements.size, elements.inner
-        order = np.argsort(~inner, kind="stable")
-        self._pencil = [part[:, order[:, None], order] for part in elements.local_pencil(conductivity, shift)]
-        self._inner, outer = elements.dofs[:, inner], elements.dofs[:, ~inner]
-        self._shared = _ordered(np.setdiff1d(outer, elements.fixed), outer, elements.size)
-        count = len(self._shared)
-        numbers = np.full(elements.size, count)
-        numbers[self._shared] = np.arange(count)
-        self._outer = outer = numbers[outer]
-        self._gather = _summing(outer.ravel(), count + 1)[:count]
-        keys = np.where(
-            np.maximum(outer[:, :, None], outer[:, None]) < count, outer[:, :, None] + count * outer[:, None], -1
-        )
-        keys, places = np.unique(keys, return_inverse=True)
-        self._assemble = _summing(places.ravel(), len(keys))[1:]
-        starts = np.searchsorted(keys[1:], count * np.arange(count + 1))
-        self._pattern = (keys[1:] % count).astype(np.int32), starts.astype(np.int32)
+        self._pencil, size = elements.local_pencil(conductivity, shift), elements.size
+        leaves, depth = _halved(elements.triangles)
+        first, last = np.full(size, 2**depth), np.zeros(size, int)
+        np.minimum.at(first, elements.dofs, leaves[:, None])
+        np.maximum.at(last, elements.dofs, leaves[:, None])
+        heights = np.frexp(first ^ last)[1].astype(int)
+        heights[elements.fixed] = -1
 
-    def factorise(self, k: complex) -> Callable[[np.ndarray], np.ndarray]:
-        """The solution at the wavenumber k, as a function of right-hand sides shaped (size, columns)."""
-        local, n = self._pencil[0] + k**2 * self._pencil[1], self._inner.shape[1]
-        # Gradients make these blocks nearly singular, so their inverses would spoil the rest.
-        block = local[:, :n, :n].copy()
-        coupling = np.linalg.solve(block, local[:, :n, n:])
-        entries = self._assemble @ (local[:, n:, n:] - local[:, n:, :n] @ coupling).ravel()
-        factors = splu(sp.csc_array((entries, *self._pattern)), "NATURAL", **_SYMMETRIC)
+        def part(leaf: np.ndarray, height: np.ndarray | int) -> np.ndarray:
+            """A number for the part at a height above a leaf. It is larger than those of the parts within it."""
+            return (leaf | (2**height - 1)) * (depth + 1) + height
 
-        def solve(rhs: np.ndarray) -> np.ndarray:
-            own, x = rhs[self._inner], np.zeros(rhs.shape, complex)
-            shared = factors.solve(rhs[self._shared] - self._gather @ (coupling.mT @ own).reshape(-1, rhs.shape[1]))
-            x[self._shared] = shared
-            x[self._inner] = -coupling @ np.r_[shared, np.zeros_like(shared[:1])][self._outer]
-            loaded = own.any(axis=(1, 2))
-            x[self._inner[loaded]] += np.linalg.solve(block[loaded], own[loaded])
-            if not np.isfinite(x).all():
+        free = np.flatnonzero(heights >= 0)
+        homes = part(first[free], heights[free])
+        self._order, ranks = free[np.argsort(homes, kind="stable")], np.full(size, -1)
+        ranks[self._order] = np.arange(len(free))
+        leaf, dof, members = np.repeat(leaves, elements.dofs.shape[1]), elements.dofs.ravel(), []
+        for height in range(depth + 1):
+            leaf, dof = leaf[heights[dof] >= height], dof[heights[dof] >= height]
+            keys, kept = np.unique(part(leaf, height) * size + ranks[dof], return_index=True)
+            leaf, dof = leaf[kept], dof[kept]
+            members.append(keys)
+        owners, fronts = np.divmod(np.sort(np.concatenate(members)), size)
+        parts, starts = np.unique(owners, return_index=True)
+        pivots = np.bincount(np.searchsorted(parts, homes), minlength=len(parts))
+        self._tree = fronts, np.r_[starts, len(fronts)], pivots
+        self._leaves = parts % (depth + 1), np.argsort(leaves), ranks[elements.dofs]
+
+    def factorise(self, k: complex) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """The solution at the wavenumber k, as a function of right-hand sides shaped (size, columns) and a mask.
+
+        Only the unknowns in the mask come out right.
+        """
+        factors = factorise(*self._pencil, complex(k) ** 2, *self._tree, *self._leaves)
+
+        def solve(rhs: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+            real, imag = rhs[self._order], np.zeros((len(self._order), rhs.shape[1]))
+            substitute(*factors, *self._tree, real.ravel(), imag.ravel(), wanted[self._order])
+            x, rows = np.zeros(rhs.shape, complex), wanted[self._order]
+            x[self._order[rows]] = values = real[rows] + 1j * imag[rows]
+            if not np.isfinite(values).all():
                 raise emplug.ConvergenceError(
                     f"The section's equations are singular at the wavenumber {abs(k):.3g} / m. Keep its "
                     "conductivities between 1e-20 and 1e8 S/m."
@@ -61,16 +69,16 @@ class Solver:
         return solve
 
 
-def _summing(places: np.ndarray, count: int) -> sp.csr_array:
-    """The matrix that adds each value to its place."""
-    return sp.csr_array((np.ones(len(places)), (places, np.arange(len(places)))), (count, len(places)))
-
-
-def _ordered(unknowns: np.ndarray, dofs: np.ndarray, size: int) -> np.ndarray:
-    """The unknowns in an order of minimum degree, which SuperLU gives only with a factorisation."""
-    incidence = sp.csr_array(
-        (np.ones(dofs.size), dofs.ravel(), dofs.shape[1] * np.arange(len(dofs) + 1)), (len(dofs), size)
-    )
-    incidence = incidence[:, unknowns]
-    graph = sp.csc_array(incidence.T @ incidence + sp.eye_array(len(unknowns)), dtype=np.float32)
-    return unknowns[np.argsort(splu(graph, "MMD_AT_PLUS_A", **_SYMMETRIC).perm_c)]
+def _halved(triangles: Triangles) -> tuple[np.ndarray, int]:
+    """For each triangle a number whose bits, from the highest, say in which half it lies; and the count of bits."""
+    count, (one, other) = len(triangles.corners), triangles.neighbours[1].T
+    depth, parts = int(np.ceil(np.log2(count))), np.zeros(count, int)
+    ranks = [np.argsort(np.argsort(triangles.centres @ [np.cos(a), np.sin(a)])) for a in np.arange(6) * np.pi / 6]
+    for level in range(depth):
+        sizes, halves, cuts = np.bincount(parts, minlength=2**level), [], []
+        for rank in ranks:
+            upper = np.argsort(np.argsort(parts * count + rank)) >= (np.cumsum(sizes) - sizes // 2)[parts]
+            halves.append(upper)
+            cuts.append(np.bincount(parts[one], (parts[one] == parts[other]) & (upper[one] != upper[other]), 2**level))
+        parts = 2 * parts + np.array(halves)[np.argmin(cuts, axis=0)[parts], np.arange(count)]
+    return parts, depth

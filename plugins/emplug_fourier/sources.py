@@ -132,6 +132,8 @@ def _summed(loads: list[Load]) -> Load:
 def _within_triangles(triangles: Triangles, piece: np.ndarray) -> np.ndarray:
     """A piece, cut wherever it crosses a triangle's side."""
     start, step = piece[0, ::2], piece[1, ::2] - piece[0, ::2]
+    if not step @ step:
+        return np.empty((0, 2, 3))
     heights = cross(step, triangles.points - start)
     ends = triangles.sides[np.diff(heights[triangles.sides] > 0, axis=1)[:, 0]]
     (a, b), (above, below) = triangles.points[ends.T], heights[ends.T]

@@ -48,6 +48,10 @@ class Triangles:
         return self.points[self.corners].mean(axis=1)
 
     @functools.cached_property
+    def areas(self) -> np.ndarray:
+        return abs(cross(*np.diff(self.points[self.corners], axis=1).swapaxes(0, 1))) / 2
+
+    @functools.cached_property
     def box(self) -> np.ndarray:
         return np.array([self.points.min(axis=0), self.points.max(axis=0)])
 
@@ -55,6 +59,13 @@ class Triangles:
     def sides(self) -> np.ndarray:
         """The pairs of points of each triangle's three sides in turn, shaped (3 m, 2)."""
         return self.corners[:, [[0, 1], [0, 2], [1, 2]]].reshape(-1, 2)
+
+    @functools.cached_property
+    def neighbours(self) -> tuple[np.ndarray, np.ndarray]:
+        """The two points and the two triangles of each inner side."""
+        order = np.lexsort(self.sides.T)
+        twice = np.flatnonzero((self.sides[order[1:]] == self.sides[order[:-1]]).all(axis=1))
+        return self.sides[order[twice]], np.c_[order[twice], order[twice + 1]] // 3
 
     def locate(self, points: np.ndarray) -> np.ndarray:
         """The triangle of each point: the upper one on a side, and the nearest one for a point outside the box."""

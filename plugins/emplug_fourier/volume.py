@@ -45,7 +45,7 @@ class Volume:
 
     def _block(self, number: int, field: str, places: Places) -> np.ndarray:
         equations, wavenumbers = self._equations, self._wavenumbers
-        sampling, values = equations.sampling(places.across, field), np.zeros((len(places.row), 3), complex)
+        sampling, values = equations.elements.sampling(places.across, field), np.zeros((len(places.row), 3), complex)
         for load, column in zip(equations.loads[number], equations.columns[number], strict=True):
             transform = Transform(self._sources[number], load, places, equations.decay)
             needed = np.flatnonzero(transform.needed(wavenumbers))
@@ -53,12 +53,12 @@ class Volume:
             spectra = np.zeros((sampling.shape[0], len(wavenumbers.values)), complex)
             spectra[:, needed] = np.transpose([sampling @ self._solutions[n][column] for n in needed])
             values += transform(wavenumbers, spectra.reshape(len(places.across), 3, -1), odd(field))
-        return values
+        return equations.unit(field) * values
 
     def _solve(self, numbers: list[int]) -> None:
         rhs, batch = self._equations.rhs, 4 * emplug.threads.count()
         for some in (numbers[start : start + batch] for start in range(0, len(numbers), batch)):
-            solved = self._equations.solve(self._wavenumbers.values[some], rhs, lambda x: x)
+            solved = self._equations.solve(self._wavenumbers.values[some], rhs)
             self._solutions.update((n, self._kept(x.T)) for n, x in zip(some, solved, strict=True))
 
     def _kept(self, solutions: np.ndarray) -> np.ndarray:

@@ -19,8 +19,8 @@ NEAR = 0.25
 """A point is near if it is less far along strike than this share of its distance in the section."""
 # Wavenumbers times the distance along strike, between which a fit takes twice as many.
 _DENSE = 0.7, 100.0
-# The spectrum's relative noise, times the square of the usual ratio of distances along and across strike.
-_NOISE = 1e-9
+# The spectrum's rounding errors beside a field far along strike: at all k, and a part that grows as 1 / (ky)^2.
+_NOISE = 1e-4, 1e-3
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,10 @@ class Wavenumbers:
         stride = 4 if rough else 2
         k, step = self.values[::stride], self.step * stride / 2
         widths = step * k / np.pi
-        widths[0] /= 1 - np.exp(-step)  # Below the lowest wavenumber the integrand is constant.
+        # The rule goes on below the lowest wavenumber, where the integrand is taken for a straight line.
+        q = np.exp(-step)
+        slope = widths[0] * q**2 / ((1 - q) * (1 - q**2))
+        widths[:2] += widths[0] * q / (1 - q) + slope, -slope
         # Where the phase is that large, the spectrum has long died away.
         phases = np.where(abs(k * y[:, None]) < 100, k * y[:, None], 0)
         weights = np.zeros((len(y), len(self.values)), complex)
@@ -77,16 +80,16 @@ def _fit(wavenumbers: Wavenumbers, octave: int, differentiated: bool, rough: boo
     taken = np.delete(taken, np.s_[2::5]) if rough else taken
     k = wavenumbers.values[taken]
     # kappa^2 lies between the real and the imaginary axis, and the error is largest on that region's edges.
-    sizes = np.exp(np.arange(np.log(wavenumbers.lowest / 5), np.log(2000 / y), wavenumbers.step / 6))
+    sizes = np.exp(np.arange(np.log(wavenumbers.lowest / 5), np.log(1e4 / y), wavenumbers.step / 6))
     kappa = np.r_[sizes, sizes * np.exp(0.25j * np.pi)]
     # A dipole's strongest modes are those that die soonest.
     t = abs(kappa) * y
     weight = t ** (1 if differentiated else 2) * (1 + t) ** (2.75 if differentiated else 1.75)
-    noise = np.full(len(k), _NOISE)
+    noise = _NOISE[0] * (k * y) ** 2 + _NOISE[1]
     if differentiated:
         # An electrode's current comes along strike from infinity, as a mode that never dies. It must cancel exactly.
-        kappa, weight, noise = np.r_[0, kappa], np.r_[1e5, weight], noise * (1 + 1 / (k * y) ** 2) / (k * y) ** 2
-    matrix = np.r_[weight[:, None] * k**2 / (k**2 + kappa[:, None] ** 2), np.diag(noise * (k * y) ** 2)]
+        kappa, weight, noise = np.r_[0, kappa], np.r_[1e8, weight], noise * (1 + 1 / (k * y) ** 2)
+    matrix = np.r_[weight[:, None] * k**2 / (k**2 + kappa[:, None] ** 2), np.diag(noise)]
     norms = np.linalg.norm(matrix, axis=0)
     q, r = np.linalg.qr(matrix / norms)
     return taken, kappa, weight, q[: len(kappa)].conj(), r, k**2 / norms
