@@ -30,7 +30,7 @@ class _Integrals(NamedTuple):
 def assemble(space: Space, quantity: Quantity, weights: np.ndarray) -> sp.csr_array:
     """`weights` are T in the prisms, shaped (triangles, layers, c)."""
     layered, strike = ~np.isclose(weights, weights[:, :1], rtol=ROUNDING, atol=0).all(axis=(1, 2)), space.strike
-    parts = []
+    parts: list[tuple[np.ndarray, ...]] = []
     for across in _over_section(space, quantity, np.flatnonzero(~layered), weights[~layered, :1]):
         parts += _products(space, across, strike.total_products(*across.families)[None])
     for across in _over_section(space, quantity, np.flatnonzero(layered), weights[layered]):

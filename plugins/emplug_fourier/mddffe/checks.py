@@ -6,13 +6,16 @@ from discretize.base import BaseMesh
 
 import emplug
 from emplug_fourier.mddffe import MDDFFE
+from emplug_fourier.mddffe.raster import frame
 from emplug_fourier.mddffe.survey import Geometry
 
 
 def check_mesh(mesh: BaseMesh) -> None:
     """The mesh only says where the materials are."""
     if not isinstance(mesh, TensorMesh | TreeMesh) or mesh.dim != 3:
-        raise emplug.InputError(f"'mddffe' does not support this {type(mesh).__name__}. Give a 3D TensorMesh or TreeMesh.")
+        raise emplug.InputError(
+            f"'mddffe' does not support this {type(mesh).__name__}. Give a 3D TensorMesh or TreeMesh."
+        )
     if isinstance(mesh, TreeMesh) and not mesh.finalized:
         raise emplug.InputError("The TreeMesh is not finalized. Call mesh.finalize() first.")
     if not all(0 < h.min() <= h.max() < np.inf for h in mesh.h):
@@ -57,6 +60,16 @@ def check_period(method: MDDFFE, period: float, centre: float, geometry: Geometr
     for noun, y in places.items():
         if len(beyond := y[abs(y - centre) >= period / 2]):
             raise emplug.InputError(
-                f"{noun} at {method.strike} = {beyond[0]:g} is beyond half the period of {period:g} m from the sources' "
-                f"middle, {method.strike} = {centre:g}. Give a period of {3 * farthest:g} m or more, or leave it out."
+                f"{noun} at {method.strike} = {beyond[0]:g} is beyond half the period of {period:g} m from the "
+                f"sources' middle, {method.strike} = {centre:g}. Give a period of {3 * farthest:g} m or more, "
+                "or leave it out."
             )
+
+
+def check_apart(method: MDDFFE, geometry: Geometry) -> None:
+    """The full field is infinite on a source."""
+    if len(touching := geometry.points[np.linalg.norm(geometry.ways, axis=1) <= 1e-12 * abs(geometry.points).max()]):
+        raise emplug.InputError(
+            f"The receiver at ({', '.join(f'{x:g}' for x in touching[-1, frame(method.strike)])}) lies on its source, "
+            "where the full field is infinite. Move it off the source, or read the secondary flux over a primary field."
+        )

@@ -18,7 +18,7 @@ from emplug_fourier.mddffe.raster import ROUNDING
 from emplug_fourier.mddffe.space import Patch, Quantity, Space
 from emplug_fourier.mddffe.strike import NestedModes
 
-_RESIDUAL = 1e-7
+_RESIDUAL, _REFINEMENTS = 1e-7, 3
 
 
 def forecast(pencil: FourierPencil) -> emplug.Cost:
@@ -31,7 +31,9 @@ def forecast(pencil: FourierPencil) -> emplug.Cost:
         ratios = principal.reshape(*values.shape[:2], -1) / np.sort(tensors.eigenvalues(plain))[:, None]
         contrast *= max(1, ratios.max()) / min(1, ratios.min())
     inner = bodies.sum() * pencil.space.plane.size / len(bodies) * pencil.space.strike.elements
-    return emplug.Cost(5e-6 * pencil.size, 8e-7 * pencil.size + 5e-6 * np.sqrt(contrast) * inner, 1500 * (pencil.size + inner))
+    # Beyond some contrast the spectrum falls into clusters, and the count stops growing.
+    iterations = min(5 * np.sqrt(contrast), 2000)
+    return emplug.Cost(3e-6 * pencil.size, 5e-7 * pencil.size + 8e-7 * iterations * inner, 1500 * (pencil.size + inner))
 
 
 def _split(space: Space, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -79,12 +81,17 @@ class Condensed(emplug.Inverse):
 
     def _column(self, rhs: np.ndarray) -> tuple[np.ndarray, int, float]:
         load = self._converted(rhs, to_modes=True)
-        x, currents = self._modes.solve(load), np.zeros(len(load), complex)
-        currents[self._inner], iterations = self._scattering(-self._times_bodies(x[self._inner]))
-        if iterations:
-            x += self._modes.solve(currents)
-        residual = emplug.accepted_residual(self._times, x[:, None], load[:, None], _RESIDUAL, "condensed")
-        return self._converted(x, to_modes=False), iterations, float(residual[0])
+        x, residual, iterations = np.zeros(len(load), complex), load, 0
+        for _ in range(_REFINEMENTS):
+            plain, currents = self._modes.solve(residual), np.zeros(len(load), complex)
+            currents[self._inner], count = self._scattering(-self._times_bodies(plain[self._inner]))
+            x, iterations = x + plain + (self._modes.solve(currents) if count else 0), iterations + count
+            residual = load - self._times(x)
+            if (error := np.linalg.norm(residual) / max(np.linalg.norm(load), np.finfo(float).tiny)) <= _RESIDUAL:
+                break
+        else:
+            (error,) = emplug.accepted_residual(self._times, x[:, None], load[:, None], _RESIDUAL, "condensed")
+        return self._converted(x, to_modes=False), iterations, float(error)
 
     def _scattering(self, residual: np.ndarray) -> tuple[np.ndarray, int]:
         """P y for the y that solves (P + D) y = `residual`, by conjugate orthogonal gradients, and their count."""
@@ -111,9 +118,9 @@ class Condensed(emplug.Inverse):
         return sum(parts, np.zeros(len(x), complex))
 
     def _times(self, x: np.ndarray) -> np.ndarray:
-        product = self._modes.times(x[:, 0])
-        product[self._inner] += self._times_bodies(x[self._inner, 0])
-        return product[:, None]
+        product = self._modes.times(x.ravel())
+        product[self._inner] += self._times_bodies(x.ravel()[self._inner])
+        return product.reshape(x.shape)
 
     def _converted(self, vector: np.ndarray, to_modes: bool) -> np.ndarray:
         """A right-hand side for the modes, or a solution for the pencil's own unknowns."""

@@ -1,8 +1,10 @@
 """What the elements must resolve: the jumps of a model, of its background, and of what its map can do."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.constants import mu_0
 
 import emplug
@@ -11,6 +13,16 @@ from emplug_fourier.mddffe.raster import Raster
 
 # A map and its inverse, such as exp(log(sigma)), leave this much.
 _ROUNDING = 1e-13
+# The least strength of an edge, and that of one whose contrast an inversion has yet to find.
+_FAINT, _UNKNOWN = 0.1, 0.5
+
+
+class Edges(NamedTuple):
+    """Flat boxes at which the field is singular. A strength is the materials' reflection coefficient."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    strength: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -54,6 +66,29 @@ class Earth:
         slowness = slowness / np.sort(tensors.eigenvalues(reluctivity))[:, [-1, 0]]
         three_d = jumps[1].any(axis=1) | skewed(raster, axes, [*values_of(materials), *changes])
         return cls(raster, jumps, three_d, *(a.reshape(shape + a.shape[1:]) for a in (anomalous, variable, slowness)))
+
+    def corners(self) -> Edges:
+        """The points of the section at which a vertical jump meets a level one."""
+        upright, level = self.jumps[0], self.jumps[2]
+        meet = (upright[..., 1:] | upright[..., :-1]) & (level[1:] | level[:-1])
+        i, k = np.nonzero(meet.any(axis=1))
+        points = np.c_[self.raster.planes[0][i], self.raster.planes[2][k]]
+        return Edges(points, points, (meet * self._strengths(0, 2)).max(axis=1)[i, k] if len(i) else np.empty(0))
+
+    def ends(self) -> Edges:
+        """The faces across strike."""
+        lower, upper = self.raster.bounds(self.jumps[1])
+        lower[:, 1] = upper[:, 1]
+        return Edges(lower, upper, self._strengths(1)[self.jumps[1]] if len(lower) else np.empty(0))
+
+    def _strengths(self, *axes: int) -> np.ndarray:
+        """Among the boxes that are neighbours along the axes."""
+        diffusion, variable = (sliding_window_view(a, (2,) * len(axes), axes) for a in (self.diffusion, self.variable))
+        window = tuple(range(-len(axes), 0))
+        high, low = diffusion.max(axis=window), diffusion.min(axis=window)
+        return np.maximum(
+            ((high - low) / (high + low)).max(axis=-1), np.where(variable.any(axis=window), _UNKNOWN, _FAINT)
+        )
 
 
 def values_of(materials: emplug.Materials) -> tuple[np.ndarray, np.ndarray]:

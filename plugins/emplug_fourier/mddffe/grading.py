@@ -38,7 +38,9 @@ class Grading:
     def least(self, lower: np.ndarray, upper: np.ndarray | None = None) -> np.ndarray:
         """The least size in each of some boxes, or at points. By default that is the distance to the nearest box."""
         upper, step = lower if upper is None else upper, max(1, _PAIRS // max(1, len(self.lower)))
-        parts = (gaps(lower[n : n + step], upper[n : n + step], self.lower, self.upper) for n in range(0, len(lower), step))
+        parts = (
+            gaps(lower[n : n + step], upper[n : n + step], self.lower, self.upper) for n in range(0, len(lower), step)
+        )
         sizes = (self.size + self.growth * d for d in parts)
         return np.concatenate([[], *(size.min(axis=1, initial=np.inf) for size in sizes)])
 
@@ -55,11 +57,15 @@ class Grading:
         """Nodes on a line, which include the increasing `required` and run from its first to its last."""
         samples = required
         # Halve the steps until they follow the size. It changes no faster than `growth`, so nothing hides in one.
-        while (coarse := 8 * np.diff(samples) > (sizes := np.minimum(self.least(_middles(samples)[:, None]), longest))).any():
+        while (
+            coarse := 8 * np.diff(samples) > (sizes := np.minimum(self.least(_middles(samples)[:, None]), longest))
+        ).any():
             samples = np.sort(np.r_[samples, _middles(samples)[coarse]])
         # `counts` is the number of elements from the start, as a function of the place.
         counts, nodes = np.r_[0, np.cumsum(np.diff(samples) / sizes)], [required[:1]]
-        for (start, stop), end in zip(itertools.pairwise(np.interp(required, samples, counts)), required[1:], strict=True):
+        for (start, stop), end in zip(
+            itertools.pairwise(np.interp(required, samples, counts)), required[1:], strict=True
+        ):
             inner = np.linspace(start, stop, 1 + max(1, int(np.ceil(stop - start - 0.2))))[1:-1]
             nodes.append(np.r_[np.interp(inner, counts, samples), end])
         return np.concatenate(nodes)

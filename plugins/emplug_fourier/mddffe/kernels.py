@@ -41,7 +41,9 @@ def pattern(indptr: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 @_compiled
-def factorise(matrix: tuple, wavenumbers: np.ndarray, by_rows: tuple, layout: tuple, lower: tuple, inverses: tuple) -> None:
+def factorise(
+    matrix: tuple, wavenumbers: np.ndarray, by_rows: tuple, layout: tuple, lower: tuple, inverses: tuple
+) -> None:
     """Fill in -L and -D^-1 row by row. `matrix` is a lower triangle whose entries are polynomials in the wavenumber."""
     (indptr, indices, powers), (ends, columns), (starts, rows, places, counts) = matrix, by_rows, layout
     width, filled = len(wavenumbers), np.zeros(len(counts), np.int64)
@@ -67,7 +69,7 @@ def factorise(matrix: tuple, wavenumbers: np.ndarray, by_rows: tuple, layout: tu
 
 @_compiled
 def substitute(layout: tuple, lower: tuple, inverses: tuple, x: np.ndarray) -> None:
-    """Turn right-hand sides, shaped (unknowns, matrices), into solutions. They may be those of the last unknowns only."""
+    """Turn right-hand sides, shaped (unknowns, matrices), into solutions. The last unknowns may come alone."""
     (starts, rows, places, counts), (size, width) = layout, x.shape
     first, y = len(counts) - size, (x.real.copy().ravel(), x.imag.copy().ravel())
     pivot = np.empty(width), np.empty(width)
@@ -79,7 +81,9 @@ def substitute(layout: tuple, lower: tuple, inverses: tuple, x: np.ndarray) -> N
     for j in range(len(counts) - 1, first - 1, -1):
         at = (j - first) * width
         for m in range(counts[j]):
-            value = -complex(y[0][at + m], y[1][at + m]) * complex(inverses[0][j * width + m], inverses[1][j * width + m])
+            value = -complex(y[0][at + m], y[1][at + m]) * complex(
+                inverses[0][j * width + m], inverses[1][j * width + m]
+            )
             pivot[0][m], pivot[1][m] = value.real, value.imag
         for n in range(starts[j + 1] - starts[j]):
             _add(pivot, 0, lower, places[j] + n * counts[j], y, (rows[starts[j] + n] - first) * width, counts[j])

@@ -21,7 +21,11 @@ class Modes:
         order, tail_length = _ordering(graph, inner.numbers[:, 0] >= 0)
         triangle = sp.tril(graph[order][:, order], format="csr")
         rows, columns = order[np.repeat(np.arange(len(order)), np.diff(triangle.indptr))], order[triangle.indices]
-        matrix = triangle.indptr, triangle.indices, np.stack([power[rows, columns] for power in powers], 1, dtype=complex)
+        matrix = (
+            triangle.indptr,
+            triangle.indices,
+            np.stack([power[rows, columns] for power in powers], 1, dtype=complex),
+        )
 
         ends, entries, _ = kernels.pattern(triangle.indptr, triangle.indices)
         by_columns = sp.csr_array((np.ones(len(entries), bool), entries, ends), triangle.shape).tocsc()

@@ -32,7 +32,7 @@ class FourierPencil(emplug.Pencil):
 
     @property
     def lattice(self) -> tuple[np.ndarray, float]:
-        # A cube with the same largest separator: the subdomains' border, on which all modes meet, or a cut through them.
+        # A cube with the same largest separator: the subdomains' border, where all modes meet, or a cut through them.
         space, side = self.space, (self.size / 3) ** (1 / 3)
         dofs = np.hstack(space.plane.dofs)
         touching = dofs[space.prismatic[dofs].any(axis=1)]

@@ -61,9 +61,11 @@ class Plan:
         )
 
 
-def plan(method: MDDFFE, earth: Earth, geometry: Geometry, secondary: bool, finest: float) -> Plan:
-    """`finest` is the size in metres below which no length of the survey or the earth is resolved."""
-    raster, sizes = earth.raster, Sizes(earth, geometry, secondary, finest)
+def plan(method: MDDFFE, earth: Earth, geometry: Geometry, secondary: bool, cell: float) -> Plan:
+    """`cell` is the mesh's smallest width."""
+    if not secondary:
+        checks.check_apart(method, geometry)
+    raster, sizes = earth.raster, Sizes(earth, geometry, secondary, cell)
     across, along = sizes.gradings(method.refinement * _BY_ORDER[method.order])
     lower, upper = _domain(earth, geometry, sizes.extent)
     plane = Plane(*_triangles(earth, across, lower[::2], upper[::2]), method.order)
@@ -79,16 +81,11 @@ def plan(method: MDDFFE, earth: Earth, geometry: Geometry, secondary: bool, fine
 
     # The paper gives every triangle every mode. Cosines and sines go in pairs, after the constant.
     cutoffs = series.cutoffs() if method.coupling == "nested" else np.inf
-    modes = np.minimum(np.searchsorted(strike.wavenumbers, cutoffs) | 1, len(strike.wavenumbers[: method.modes and 2 * method.modes + 1]))
-    wanted = np.where(three_d, strike.size, modes)
-    # A function takes the least that any of its triangles wants. The gradient of a nodal function then meets only
-    # edge functions that take at least as much, so it stays in the space. The paper gives the border to the prisms.
-    counts, touches = np.full(plane.size, strike.size), np.zeros(plane.size, bool)
-    for dofs in plane.dofs:
-        np.minimum.at(counts, dofs, wanted[:, None])
-        touches[dofs[three_d]] = True
-    prismatic = touches if method.coupling == "published" else counts == strike.size
-    space = Space(plane, strike, frame(method.strike), counts, prismatic)
+    modes = np.minimum(
+        np.searchsorted(strike.wavenumbers, cutoffs) | 1,
+        len(strike.wavenumbers[: method.modes and 2 * method.modes + 1]),
+    )
+    space = Space.joining(plane, strike, frame(method.strike), three_d, modes)
     return Plan(earth, space, (x[:, None], y, z[:, None]), three_d)
 
 

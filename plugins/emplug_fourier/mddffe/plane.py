@@ -38,7 +38,7 @@ class Plane:
 
     @functools.cached_property
     def _finder(self) -> Any:
-        return Triangulation(*self.vertices.T, self._anticlockwise).get_trifinder()
+        return Triangulation(self.vertices[:, 0], self.vertices[:, 1], self._anticlockwise).get_trifinder()
 
     @property
     def _anticlockwise(self) -> np.ndarray:

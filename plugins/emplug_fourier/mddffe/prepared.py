@@ -18,9 +18,6 @@ from emplug_fourier.mddffe.secondary import SecondarySystem
 from emplug_fourier.mddffe.survey import Geometry
 from emplug_fourier.mddffe.system import FullSystem
 
-# The smallest element that a receiver on a source or on a corner asks for, as a fraction of the smallest cell.
-_FINEST = 0.25
-
 
 class Prepared(emplug.Discretization):
     """Holds the survey's geometry, and the plan for the last background."""
@@ -31,7 +28,7 @@ class Prepared(emplug.Discretization):
         super().__init__()
         self._method, self._first, self._axes = method, materials, frame(method.strike)
         self._raster, self._geometry = Raster.of(mesh, self._axes), Geometry.of(survey, self._axes)
-        self._finest = _FINEST * min(h.min() for h in mesh.h)
+        self._cell = min(h.min() for h in mesh.h)
         nodes = [(mesh.nodes_x, mesh.nodes_y, mesh.nodes_z)[axis] for axis in self._axes]
         ends = [np.r_[x[0], planes, x[-1]] for x, planes in zip(nodes, self._raster.planes, strict=True)]
         self._centres = np.stack(np.meshgrid(*((x[1:] + x[:-1]) / 2 for x in ends[::2]), indexing="ij"), -1)
@@ -56,7 +53,7 @@ class Prepared(emplug.Discretization):
 
         def planned(model: emplug.Materials, changes: list[np.ndarray]) -> Plan:
             earth = Earth.of(self._raster, self._axes, model, conductivity, changes)
-            return plan(self._method, earth, self._geometry, background is not None, self._finest)
+            return plan(self._method, earth, self._geometry, background is not None, self._cell)
 
         if checks.given_boxes(self._method) is not None and len(outside := self._outside(list(values_of(materials)))):
             raise emplug.InputError(
@@ -66,15 +63,23 @@ class Prepared(emplug.Discretization):
         if self._refusal:
             return planned(materials, [])
         if self._fixed is None or self._fixed[0] is not background:
-            jumps = self._raster.jumps(*values_of(self._first), *self._changes)
-            self._fixed = background, planned(self._first, self._changes), jumps
-        now = self._raster.jumps(*values_of(materials)) if materials is not self._first else self._fixed[2]
+            self._fixed = background, planned(self._first, self._changes), self._structure(self._first)
+        now = self._fixed[2] if materials is self._first else self._structure(materials)
         if any((new & ~known).any() for new, known in zip(now, self._fixed[2], strict=True)):
             raise emplug.InputError(
                 "This model has structure where neither the first model nor its map had any, and 'mddffe' fixed its "
                 "elements for those. Build a new simulation, or start from a model at which the map moves those cells."
             )
         return self._fixed[1]
+
+    def _structure(self, materials: emplug.Materials) -> list[np.ndarray]:
+        """The masks of all that a plan relies on."""
+        properties = [*values_of(materials), *patterns(materials)]
+        return [
+            *self._raster.jumps(*properties),
+            skewed(self._raster, self._axes, properties),
+            materials.variable_cells,
+        ]
 
     def _why_not_invertible(self) -> str:
         """Empty if the elements can be fixed for every model that the map gives."""
@@ -83,7 +88,11 @@ class Prepared(emplug.Discretization):
         cure = "Confine the map, as maps.InjectActiveCells does, or give `subdomains` that hold all the cells it moves"
         if checks.given_boxes(self._method) is not None:
             outside = self._outside(self._changes)
-            return f"the map can make the earth 3D at {self._place(outside[0])}, outside the subdomains. {cure}" if len(outside) else ""
+            return (
+                f"the map can make the earth 3D at {self._place(outside[0])}, outside the subdomains. {cure}"
+                if len(outside)
+                else ""
+            )
         columns = self._three_d(self._changes)
         columns[1:-1, 1:-1] = False
         return f"the map can make the earth 3D right up to the sides of the mesh. {cure}" if columns.any() else ""

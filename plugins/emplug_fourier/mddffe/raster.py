@@ -31,7 +31,10 @@ class Raster:
         if isinstance(mesh, TensorMesh):
             cells = np.arange(mesh.n_cells).reshape(mesh.shape_cells, order="F")
         else:
-            used = [np.searchsorted((x[1:] + x[:-1]) / 2, mesh.cell_bounds[:, 2 * n : 2 * n + 2]) for n, x in enumerate(nodes)]
+            used = [
+                np.searchsorted((x[1:] + x[:-1]) / 2, mesh.cell_bounds[:, 2 * n : 2 * n + 2])
+                for n, x in enumerate(nodes)
+            ]
             nodes = [x[np.unique(indices)] for x, indices in zip(nodes, used, strict=True)]
             centres = np.stack(np.meshgrid(*((x[1:] + x[:-1]) / 2 for x in nodes), indexing="ij"), -1)
             cells = np.reshape(mesh.get_containing_cells(centres.reshape(-1, 3)), centres.shape[:3])

@@ -1,6 +1,7 @@
 """The field u that the model adds to a background's E_b. For every function F of the space,
 
-    integral of curl F . nu curl u + s F . sigma u = -integral of curl F . (nu - nu_b) curl E_b + s F . (sigma - sigma_b) E_b.
+    integral of curl F . nu curl u + s F . sigma u
+        = -integral of curl F . (nu - nu_b) curl E_b + s F . (sigma - sigma_b) E_b.
 
 A reading is the background's, taken at the station itself, plus that of u.
 """
@@ -48,19 +49,21 @@ class SecondarySystem(FullSystem):
         return rhs
 
     def offset(self, stations: emplug.Stations, source: emplug.SourceTerms) -> np.ndarray:
-        offset = self._background.read(source.source, stations, source.shift)
         if stations.field not in ("j", "h"):
-            return offset
-        quantity, points = quantity_of(stations.field), self._around(stations)
-        values = self._weights[quantity].values[self._cells_at(points)]
-        return self._mean(stations) @ (weights.times(values) @ self._background_at(quantity, source, points))
+            return self._background.read(source.source, stations, source.shift)
+        values = self._weights[quantity_of(stations.field)].values[self._cells_at(self._around(stations))]
+        return self._mean(stations) @ (weights.times(values) @ self._background_around(stations, source))
 
     def _excess(self, quantity: Quantity, cells: np.ndarray) -> np.ndarray:
         background = self._background.conductivity[cells] if quantity == "field" else None
         return difference(self._weights[quantity].values[cells], background)
 
     def _anomalous(self, cells: np.ndarray) -> np.ndarray:
-        return np.hstack([self._excess(quantity, cells.ravel()) for quantity in self._weights]).any(axis=1).reshape(cells.shape)
+        return (
+            np.hstack([self._excess(quantity, cells.ravel()) for quantity in self._weights])
+            .any(axis=1)
+            .reshape(cells.shape)
+        )
 
     @functools.cached_property
     def _support(self) -> np.ndarray:
@@ -80,6 +83,10 @@ class SecondarySystem(FullSystem):
     def _background_at(self, quantity: Quantity, source: emplug.SourceTerms, points: np.ndarray) -> np.ndarray:
         stations = emplug.Stations("e" if quantity == "field" else "b", points[:, self._space.axes])
         return self._background.read(source.source, stations, source.shift)
+
+    def _background_around(self, stations: emplug.Stations, source: emplug.SourceTerms) -> np.ndarray:
+        readings = self._background_at(quantity_of(stations.field), source, stations.locations[:, self._space.axes])
+        return np.repeat(readings, len(self._sides))
 
     def _off_source(self, source: emplug.SourceTerms, points: np.ndarray) -> np.ndarray:
         outline = shape_of(source.source).outline(self._cell / 100)[:, self._space.axes]

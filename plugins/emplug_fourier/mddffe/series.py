@@ -17,6 +17,8 @@ from emplug_fourier.mddffe.survey import Geometry
 # A mode is dropped once it has faded by exp(-_FADED), or its wavenumber times the triangles' size exceeds _RESOLVED.
 _FADED = 6.0
 _RESOLVED = 5.0
+# The least wavenumber times size that will do.
+_NEEDED = 1.0
 # Sinusoids that are chosen without being asked for. Their cost grows as the cube.
 _MOST_SINUSOIDS = 40
 
@@ -24,30 +26,36 @@ _MOST_SINUSOIDS = 40
 class Series:
     """The wavenumbers that matter in triangles with `corners`, shaped (t, 3, 2), made to follow `sizes`."""
 
-    def __init__(self, earth: Earth, geometry: Geometry, corners: np.ndarray, sizes: Grading, refinement: float) -> None:
-        self._geometry, self._bounds, self._refinement = geometry, (corners.min(axis=1), corners.max(axis=1)), refinement
-        self._resolved = _RESOLVED / sizes.least(*self._bounds)
+    def __init__(
+        self, earth: Earth, geometry: Geometry, corners: np.ndarray, sizes: Grading, refinement: float
+    ) -> None:
+        self._geometry, self._bounds = geometry, (corners.min(axis=1), corners.max(axis=1))
+        self._sizes = sizes.least(*self._bounds)
         # Far along strike the field is a small sum of large modes, which must fade by as much more.
-        span, slowness = np.ptp(geometry.points[:, 1]), earth.diffusion[earth.raster.box_at(geometry.points)][:, 1].max()
+        span, slowness = (
+            np.ptp(geometry.points[:, 1]),
+            earth.diffusion[earth.raster.box_at(geometry.points)][:, 1].max(),
+        )
         decay = span * np.sqrt(geometry.frequencies[1] * slowness / 2) + 2 * np.log1p(span / np.min(sizes.size))
         anisotropy = np.sqrt((earth.diffusion[..., 1] / earth.diffusion[..., 0]).max())
-        self._faded = (_FADED * refinement + decay) * anisotropy
+        self._faded = (_FADED * max(refinement, 1) + decay) * anisotropy
 
     def cutoffs(self) -> np.ndarray:
         """The highest wavenumber of each triangle."""
-        return self._highest(self._geometry.points)
+        return np.maximum(_RESOLVED / self._sizes, self._unfaded(self._geometry.points))
 
     def needed(self, emitting: np.ndarray) -> float:
-        """The highest wavenumber that the triangles in a mask send to the receivers."""
-        return float(self._highest(self._geometry.receivers)[emitting].max(initial=0))
+        """The highest wavenumber that the triangles in a mask send to the receivers, for about one per cent."""
+        highest = np.maximum(_NEEDED / self._sizes, self._unfaded(self._geometry.receivers))
+        return float(highest[emitting].max(initial=0))
 
     def holding_sources(self) -> np.ndarray:
         """The mask of the triangles at the sources."""
         return self._distances(self._geometry.sources) == 0
 
-    def _highest(self, points: np.ndarray) -> np.ndarray:
+    def _unfaded(self, points: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):
-            return np.maximum(self._resolved, self._faded / self._distances(points))
+            return self._faded / self._distances(points)
 
     def _distances(self, points: np.ndarray) -> np.ndarray:
         section = np.unique(points[:, ::2], axis=0)

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from emplug_fourier.mddffe.plane import Plane
-from emplug_fourier.mddffe.strike import Family, Strike
+from emplug_fourier.mddffe.strike import Family, NestedModes, Strike
 
 Quantity = Literal["field", "curl"]
 
@@ -36,7 +36,9 @@ class Space:
         The unknown of each product, or -1.
     """
 
-    def __init__(self, plane: Plane, strike: Strike, axes: list[int], counts: np.ndarray, prismatic: np.ndarray) -> None:
+    def __init__(
+        self, plane: Plane, strike: Strike, axes: list[int], counts: np.ndarray, prismatic: np.ndarray
+    ) -> None:
         self.plane, self.strike, self.axes, self.prismatic = plane, strike, axes, prismatic
         functions = np.arange(strike.size)
         self._used = np.where(prismatic[:, None], functions >= len(strike.wavenumbers), functions < counts[:, None])
@@ -44,6 +46,19 @@ class Space:
         # Mode by mode, which keeps each one's block of the matrix together.
         self.numbers = np.full(self._used.shape, -1, np.int32)
         self.numbers.T[self._used.T] = np.arange(self.size)
+
+    @classmethod
+    def joining(cls, plane: Plane, strike: Strike, axes: list[int], three_d: np.ndarray, modes: np.ndarray) -> "Space":
+        """Prisms in the triangles of the mask `three_d`, and in each of the others so many modes.
+
+        A function takes the least that any of its triangles wants. With nested modes, the gradient of a nodal function
+        then meets only edge functions that take at least as much, so it stays in the space. Sinusoids lie outside the
+        prisms' space: the paper gives the border to the prisms, and loses the gradients there.
+        """
+        dofs, counts, touches = np.hstack(plane.dofs), np.full(plane.size, strike.size), np.zeros(plane.size, bool)
+        np.minimum.at(counts, dofs, np.where(three_d, strike.size, modes)[:, None])
+        touches[dofs[three_d]] = True
+        return cls(plane, strike, axes, counts, counts == strike.size if isinstance(strike, NestedModes) else touches)
 
     def terms(self, quantity: Quantity, triangles: np.ndarray, points: np.ndarray) -> list[Term]:
         """The products that make up the field or its curl at points of the section, shaped (t, q, 2)."""

@@ -55,7 +55,9 @@ class Strike(ABC):
         t = (y - self.nodes[layer]) / width
         continuous, slope, broken = np.zeros((3, len(y), self.elements))
         polynomials = legendre.legvander(2 * t - 1, self.order).T
-        bubbles = [(polynomials[n + 1] - polynomials[n - 1], (4 * n + 2) * polynomials[n]) for n in range(1, self.order)]
+        bubbles = [
+            (polynomials[n + 1] - polynomials[n - 1], (4 * n + 2) * polynomials[n]) for n in range(1, self.order)
+        ]
         shapes = [(1 - t, -1), *bubbles, (t, 1)]
         for n, (value, derivative) in enumerate(shapes):
             # Scaled like the modes, so that a solver's residual weighs all unknowns alike.

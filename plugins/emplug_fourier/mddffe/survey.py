@@ -32,28 +32,35 @@ class Geometry:
 
     Attributes
     ----------
-    to_receivers, to_sources : (n, 3) arrays
-        The way from each point of a source to the nearest of its receivers, and back from each receiver.
+    ways : (n, 3) array
+        From each of `points` to the nearest that it is paired with: a source's receivers, or a receiver's sources.
     """
 
     sources: np.ndarray
-    to_receivers: np.ndarray
     receivers: np.ndarray
-    to_sources: np.ndarray
+    ways: np.ndarray
     frequencies: tuple[float, float]
 
     @classmethod
     def of(cls, survey: Any, axes: list[int]) -> "Geometry":
+        listed = [np.vstack([np.empty((0, 3)), *(r.locations for r in s.receiver_list)]) for s in survey.source_list]
+        if not any(map(len, listed)):
+            raise emplug.InputError(
+                "'mddffe' shapes its elements to the receivers, and this survey has none. "
+                "Put some where the field matters."
+            )
         sources, receivers = [], []
-        for source in survey.source_list:
-            shape = shape_of(source)
-            outline = shape.outline(np.linalg.norm(np.ptp(shape.outline(np.inf), axis=0)) / _POINTS)[:, axes]
-            # A source without receivers is resolved as if it had them on itself.
-            stations = np.vstack([r.locations[:, axes] for r in source.receiver_list] or outline)
+        for source, own in zip(survey.source_list, listed, strict=True):
+            shape, stations = shape_of(source), np.unique(own if len(own) else np.vstack(listed), axis=0)
+            length = float(np.linalg.norm(np.ptp(shape.outline(np.inf), axis=0)))
+            outline, dense = shape.outline(length / _POINTS), shape.outline(length / _POINTS**3)
+            gaps, feet = KDTree(dense).query(stations)
+            outline = np.r_[outline, dense[feet[gaps < 2 * length / _POINTS]]]
             sources.append(np.c_[outline, stations[KDTree(stations).query(outline)[1]] - outline])
-            receivers.append(np.c_[stations, outline[KDTree(outline).query(stations)[1]] - stations])
+            receivers.append(np.c_[stations, (dense[feet] - stations) * (gaps > length / _POINTS**3)[:, None]])
+        (first, onwards), (second, back) = _shortest(sources), _shortest(receivers)
         frequencies = [2 * np.pi * source.frequency for source in survey.source_list]
-        return cls(*_shortest(sources), *_shortest(receivers), (min(frequencies), max(frequencies)))
+        return cls(first[:, axes], second[:, axes], np.r_[onwards, back][:, axes], (min(frequencies), max(frequencies)))
 
     @property
     def points(self) -> np.ndarray:

@@ -4,6 +4,7 @@ integral of curl F . nu curl E + s F . sigma E = -s integral of F . J.
 """
 
 import functools
+import itertools
 from collections.abc import Mapping
 
 import numpy as np
@@ -20,8 +21,9 @@ from emplug_fourier.mddffe.sources import currents
 from emplug_fourier.mddffe.space import Patch, Quantity
 from emplug_fourier.mddffe.survey import shape_of
 
-# A station on a face between elements reads the mean of the two sides, or the upper side of a level face.
-_SIDES = np.array([(-1.0, -1, 0.3), (-1, 1, 0.3), (1, -1, 0.3), (1, 1, 0.3)])
+# A station on a face between elements reads the mean of the sides, but the upper side for a vertical component.
+_SIDES = np.array(list(itertools.product((-1.0, 1.0), (-1.0, 1.0), (-0.3, 0.3))))
+_SHARES = np.array([np.ones(8) / 8, np.ones(8) / 8, (_SIDES[:, 2] > 0) / 4])
 
 
 class FullSystem(emplug.System):
@@ -64,6 +66,19 @@ class FullSystem(emplug.System):
             )
         return np.zeros(stations.locations.size, complex)
 
+    def rounding(self, stations: emplug.Stations, shift: complex) -> np.ndarray | None:
+        # Only s sigma holds a gradient in place, against the rounding of curl curl. Along the ground's surface the
+        # field is the ground's.
+        if stations.field != "e":
+            return None
+        points, plane = self._around(stations), self._space.plane
+        diffusion = self.plan.earth.diffusion[self.plan.earth.raster.box_at(points)][:, 0]
+        heights = np.ptp(plane.corners[plane.find(points[:, ::2])], axis=1).min(axis=1)
+        errors = (4 * plane.order**4 * np.finfo(float).eps / (abs(shift) * diffusion * heights**2)).reshape(
+            -1, len(_SIDES)
+        )
+        return np.r_[errors.min(axis=1), errors.min(axis=1), errors[:, _SIDES[:, 2] > 0].max(axis=1)]
+
     def residual_jacobian(self, source: emplug.SourceTerms, solution: np.ndarray) -> LinearOperator | None:
         if self._refusal:
             raise emplug.InputError(f"'mddffe' has no sensitivities here, because {self._refusal}.")
@@ -84,12 +99,18 @@ class FullSystem(emplug.System):
             return None
         points = self._around(stations)
         readings = self._space.at(quantity, points) @ solution * (1 if quantity == "field" else -1 / source.shift)
-        readings = readings + self._background_at(quantity, source, points)
-        return emplug.chain(self._mean(stations), weights.times_jacobian(self._weights[quantity], self._cells_at(points), readings))
+        readings = readings + self._background_around(stations, source)
+        return emplug.chain(
+            self._mean(stations), weights.times_jacobian(self._weights[quantity], self._cells_at(points), readings)
+        )
 
     def field(self, name: str, source: emplug.SourceTerms, solution: np.ndarray) -> np.ndarray:
         mesh, quantity = self._mesh, quantity_of(name)
-        places, counts = (mesh.edges, mesh.n_edges_per_direction) if quantity == "field" else (mesh.faces, mesh.n_faces_per_direction)
+        places, counts = (
+            (mesh.edges, mesh.n_edges_per_direction)
+            if quantity == "field"
+            else (mesh.faces, mesh.n_faces_per_direction)
+        )
         points = places[:, self._space.axes] + self._sides[-1]
         vectors = self._space.evaluate(quantity, points, solution) * (1 if quantity == "field" else -1 / source.shift)
         readings = vectors.ravel("F") + self._background_at(quantity, source, self._off_source(source, points))
@@ -103,6 +124,10 @@ class FullSystem(emplug.System):
 
     def _background_at(self, quantity: Quantity, source: emplug.SourceTerms, points: np.ndarray) -> np.ndarray | int:
         """The background's e or b at points of the frame."""
+        return 0
+
+    def _background_around(self, stations: emplug.Stations, source: emplug.SourceTerms) -> np.ndarray | int:
+        """The same at the stations themselves, for each of their sides."""
         return 0
 
     def _off_source(self, source: emplug.SourceTerms, points: np.ndarray) -> np.ndarray:
@@ -128,7 +153,7 @@ class FullSystem(emplug.System):
         return (stations.locations[:, None, self._space.axes] + self._sides).reshape(-1, 3)
 
     def _mean(self, stations: emplug.Stations) -> sp.csr_array:
-        return sp.kron(sp.eye_array(stations.locations.size), np.full((1, len(_SIDES)), 1 / len(_SIDES)), "csr")
+        return sp.block_diag([sp.kron(sp.eye_array(len(stations.locations)), row[None]) for row in _SHARES], "csr")
 
     def _cells_at(self, points: np.ndarray) -> np.ndarray:
         raster = self.plan.earth.raster

@@ -81,9 +81,13 @@ class Cutter:
     def _fan(self, rectangle: Rectangle, corners: set) -> np.ndarray | int:
         """The rectangle's triangles as nodes, shaped (t, 3, 2), or the axis along which it must be cut first."""
         (left, right), (bottom, top) = x, z = rectangle
-        sides = [list(self._hanging(n % 2, (x, z)[n % 2], at, corners)) for n, at in enumerate((bottom, right, top, left))]
+        sides = [
+            list(self._hanging(n % 2, (x, z)[n % 2], at, corners)) for n, at in enumerate((bottom, right, top, left))
+        ]
         if not any(sides):
-            return np.array([[(left, bottom), (right, bottom), (right, top)], [(left, bottom), (right, top), (left, top)]])
+            return np.array(
+                [[(left, bottom), (right, bottom), (right, top)], [(left, bottom), (right, top), (left, top)]]
+            )
         if crowded := [n % 2 for n, side in enumerate(sides) if len(side) > 1]:
             return crowded[0]
         starts = (left, bottom), (right, bottom), (right, top), (left, top)
