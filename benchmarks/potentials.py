@@ -38,17 +38,19 @@ def errors(data):
 def order(data):
     """The order of J's largest error from one mesh to the next, without the boundary's own error."""
 
+    sizes = {1: (32, 64), 10: (32, 64), 100: (64, 128)}
+
     def orders(mesh, a):
-        found = [synthetic.errors(mesh(n), a, boundary="compact")[0] for n in (16, 32, 64, 128)]
+        found = [synthetic.errors(mesh(n), a, boundary="compact", linear_solver="potentials")[0] for n in sizes[a]]
         return ", ".join(f"{x:.1f}" for x in -np.diff(np.log2(found)))
 
-    rows = ((a, orders(synthetic.uniform, a), orders(synthetic.stretched, a)) for a in PRINTED)
-    table(["a", "uniform: 16 to 32, 64 and 128 cells", "stretched"], rows)
+    rows = ((a, sizes[a], orders(synthetic.uniform, a), orders(synthetic.refined, a)) for a in PRINTED)
+    table(["a", "cells", "uniform", "stretched"], rows)
 
 
 def formulations(data):
     """Iterations of BiCGSTAB with SSOR to a residual of 1e-7, for a = 100."""
-    ssor = emplug.create("bicgstab", preconditioner="ssor", tolerance=1e-6, max_iterations=10_000)
+    ssor = emplug.create("bicgstab", preconditioner="ssor", tolerance=1e-6, max_iterations=5000)
 
     def with_field(mesh, omega):
         try:

@@ -12,10 +12,17 @@ def uniform(cells):
     return TensorMesh([[(2 / cells, cells)]] * 3, "CCC")
 
 
-def stretched(cells):
-    """As `uniform` within 0.5 of the middle. Beyond that each cell is 1.3 times the last, until they pass 1."""
-    padding = np.searchsorted(np.cumsum(2 / cells * 1.3 ** np.arange(1, cells)), 0.5) + 1
-    return TensorMesh([[(2 / cells, padding, -1.3), (2 / cells, cells // 2), (2 / cells, padding, 1.3)]] * 3, "CCC")
+def stretched(cells, growth=1.3):
+    """As `uniform` within 0.5 of the middle. Beyond that each cell is `growth` times the last, until they pass 1."""
+    padding = np.searchsorted(np.cumsum(2 / cells * growth ** np.arange(1, cells)), 0.5) + 1
+    return TensorMesh(
+        [[(2 / cells, padding, -growth), (2 / cells, cells // 2), (2 / cells, padding, growth)]] * 3, "CCC"
+    )
+
+
+def refined(cells):
+    """`stretched` for 16 cells. With more, the growth falls, so that the outer cells shrink too."""
+    return stretched(cells, 1.3 ** (16 / cells))
 
 
 def _psi(x, a):
@@ -49,13 +56,14 @@ def simulate(mesh, a, omega=1e7, boundary="plane-wave", pointwise=False, **setti
     """The simulation, its fields, and the exact J on the faces. Their diffusion number of 100 sets `omega`.
 
     The solution meets neither kind of boundary, which leaves an error that no refinement removes. With "compact" the
-    source takes in the boundary's own H as a sheet of current, and only the scheme's error is left.
+    source takes in the solution's H and J on the boundary, and only the scheme's error is left.
     """
     current = mesh.project_face_vector(conductivity(mesh.faces, a)[:, None] * electric_field(mesh.faces, a))
     # Unless it is `pointwise`, Stokes's theorem takes the second curl: for a = 100 the first changes within a cell.
     curl = mesh.project_edge_vector(_curl(mesh.edges, a))
     if boundary == "compact":
         curl[mesh.project_edge_to_boundary_edge.indices] = 0
+        current[mesh.project_face_to_boundary_face.indices] = 0
     curl_curl = _curl_curl(mesh, a) if pointwise else mesh.edge_curl @ curl
     source = fdem.sources.RawVec_e([], omega / (2 * np.pi), -curl_curl / (1j * omega * mu_0) - current)
     method = emplug.create("a-phi-j", boundary=boundary)
@@ -75,7 +83,7 @@ def errors(mesh, a, **settings):
 
 def field_iterations(mesh, a, omega, solver):
     """Of the same problem written for E, which is Yee's scheme on the dual mesh."""
-    simulation, fields, _ = simulate(mesh, a, omega, "compact", True, linear_solver="potentials")
+    simulation, fields, _ = simulate(mesh, a, omega, "compact", True, linear_solver="bicgstab")
     system, shift = fields.problem.system, 1j * omega
     form = system.pencil.edge_form(shift)
     rhs = system.right_hand_side(emplug.SourceTerms(simulation, simulation.survey.source_list[0]))

@@ -14,8 +14,13 @@ if TYPE_CHECKING:
     from emplug import options as options
     from emplug import shapes as shapes
     from emplug import tensors as tensors
+    from emplug import testing as testing
     from emplug import threads as threads
     from emplug.cells import containing_cells as containing_cells
+    from emplug.cluster.simulation import DistributedSimulation as DistributedSimulation
+    from emplug.design.earth import Box as Box
+    from emplug.design.earth import Earth as Earth
+    from emplug.design.meshes import design_mesh as design_mesh
     from emplug.errors import AccuracyWarning as AccuracyWarning
     from emplug.errors import ConvergenceError as ConvergenceError
     from emplug.errors import EmplugError as EmplugError
@@ -89,9 +94,12 @@ if TYPE_CHECKING:
     from emplug.waveform import Waveform as Waveform
     from emplug.wires import wire_currents as wire_currents
 
-_MODULES = ("anomalies", "local", "options", "shapes", "tensors", "threads")
+_MODULES = ("anomalies", "local", "options", "shapes", "tensors", "testing", "threads")
 _NAMES = {
     "cells": "containing_cells",
+    "cluster.simulation": "DistributedSimulation",
+    "design.earth": "Box Earth",
+    "design.meshes": "design_mesh",
     "errors": "AccuracyWarning ConvergenceError EmplugError IncompatibleMethodsError InputError "
     "InputWarning InsufficientMemoryError PluginWarning",
     "fdem.simulation": "FDEMSimulation",

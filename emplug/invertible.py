@@ -39,12 +39,12 @@ class Invertible(PluggableSimulation):
 
     def Jvec(self, m: Any, v: Any, f: Any = None) -> np.ndarray:
         """J v: the change of the data along the change `v` of the model."""
-        v = _vector(v, self._parameters(m), "Jvec", "model parameter")
+        v = checked_vector(v, self._parameters(m), "Jvec", "model parameter")
         return self.getJ(m, f) @ v if self.storeJ else self._sensitivity(m, f).times(v)
 
     def Jtvec(self, m: Any, v: Any, f: Any = None) -> np.ndarray:
         """J' v: the gradient of ``v @ data`` with respect to the model."""
-        v = _vector(v, self._data_count, "Jtvec", "datum")
+        v = checked_vector(v, self._data_count, "Jtvec", "datum")
         return v @ self.getJ(m, f) if self.storeJ else self._sensitivity(m, f).transpose_times(v)
 
     def getJ(self, m: Any, f: Any = None) -> np.ndarray:
@@ -68,7 +68,7 @@ class Invertible(PluggableSimulation):
     def getJtJdiag(self, m: Any, W: Any = None, f: Any = None) -> np.ndarray:
         """The diagonal of J' W' W J for diagonal data weights `W`, summed row by row without forming J."""
         given = np.ones(self._data_count) if W is None else W.diagonal() if sp.issparse(W) or np.ndim(W) == 2 else W
-        weights = _vector(given, self._data_count, "getJtJdiag", "datum")
+        weights = checked_vector(given, self._data_count, "getJtJdiag", "datum")
         key = self._survey_key(m), weights.tobytes()
         if self._diagonal is None or self._diagonal[0] != key:
             diagonal = np.zeros(self._parameters(m))
@@ -78,7 +78,7 @@ class Invertible(PluggableSimulation):
         return self._diagonal[1].copy()
 
 
-def _vector(given: Any, size: int, caller: str, noun: str) -> np.ndarray:
+def checked_vector(given: Any, size: int, caller: str, noun: str) -> np.ndarray:
     vector = np.ravel(given, order="F")
     if vector.size != size or np.iscomplexobj(vector) or not np.isfinite(vector).all():
         raise InputError(

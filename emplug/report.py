@@ -58,6 +58,20 @@ class Report:
     error_estimate: float | None = None
     time_error: float | None = None
 
+    @classmethod
+    def joined(cls, reports: "list[Report]") -> "Report":
+        """Of several parts of one survey. Times and bytes add up, and the largest error stands."""
+        busy = [report for report in reports if report.methods]
+        if not busy:
+            return cls()
+        whole = replace(busy[0], solves=[solve for report in busy for solve in report.solves], seconds={})
+        whole.stored_bytes = sum(report.stored_bytes for report in busy)
+        for name in ("error_estimate", "time_error"):
+            setattr(whole, name, max((e for r in busy if (e := getattr(r, name)) is not None), default=None))
+        for stage, seconds in (item for report in busy for item in report.seconds.items()):
+            whole.seconds[stage] = whole.seconds.get(stage, 0.0) + seconds
+        return whole
+
     def add(self, solve: SolveRecord) -> None:
         """Record a block. A transient's many solves with one shift make one record."""
         last = self.solves[-1] if self.solves and not solve.shift.imag else None

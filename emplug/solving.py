@@ -19,7 +19,7 @@ from emplug.watch import Watch
 Item = TypeVar("Item")
 
 # Right-hand sides, guesses and solutions of one block, beyond which a block gains no speed.
-_BLOCK_BYTES = 2**29
+BLOCK_BYTES = 2**29
 
 
 class Columns(NamedTuple):
@@ -73,7 +73,7 @@ class Solves:
     def width(self) -> int:
         """The number of columns that fit in memory together."""
         column = 3 * 16 * self._pencil.size
-        width = int(max(1, min(self._store.limit / 2, max(_BLOCK_BYTES, threads.count() * column)) // column))
+        width = int(max(1, min(self._store.limit / 2, max(BLOCK_BYTES, threads.count() * column)) // column))
         return width - width % threads.count() if width > threads.count() else width
 
     def blocks(self, items: Sequence[Item]) -> Iterator[Sequence[Item]]:

@@ -20,6 +20,9 @@ from emplug.mix import Mix, Role
 from emplug.model import read_materials, set_model
 from emplug.prepared import PreparedDiscretization, Setting, prepare_basis, survey_points
 from emplug.report import Report
+from emplug.solving import BLOCK_BYTES
+
+_IMPORTS_BYTES = 0.3 * 2**30
 
 
 @dataclass(eq=False)
@@ -85,6 +88,29 @@ class PluggableSimulation:
     def _formulation(self) -> str:
         return self.discretization.formulation
 
+    def settle(self, m: Any = None) -> None:
+        """Let the methods derive from `m` what they would derive from the first model, such as a background."""
+        self._problem_of(m)
+
+    def keep_sources(self, indices: Sequence[int]) -> None:
+        """Drop the other sources from the survey. A coarse mesh or a section still suits all of them."""
+        self._whole = self._whole_survey
+        self.survey = type(self.survey)([self.survey.source_list[n] for n in indices])
+
+    _whole: Any = None
+
+    @property
+    def _whole_survey(self) -> Any:
+        return self.survey if self._whole is None else self._whole
+
+    def estimate_memory(self, m: Any = None) -> float:
+        """Roughly the bytes that the whole process needs for `dpred` with `forward_only`. Nothing is solved."""
+        pencil = self._problem_of(m).system.pencil
+        cost = self._mix.fine_solver.cost(pencil, 1.0 if self._mix.stepper else 1j)
+        solver = 0.0 if cost is None else cost.memory
+        columns = min(3 * 16 * pencil.size * self.survey.nSrc, max(BLOCK_BYTES, 3 * 16 * pencil.size))
+        return _IMPORTS_BYTES + solver + columns + (self.basis.memory(pencil) if self.basis else 0)
+
     def _forget(self) -> None:
         """Drop all that can be computed again."""
         vars(self).update(_CACHES, _guesses={})
@@ -138,7 +164,7 @@ class PluggableSimulation:
             self._problem = self._new_problem(self._discretize(method, materials), materials, model)
             self._setting = setting
         if self._background is not None:
-            self._background[1].expect(self.survey)
+            self._background[1].expect(self._whole_survey)
         return self._problem
 
     def _new_problem(self, system: System, materials: Materials, model: np.ndarray | None) -> Discretized:
@@ -147,8 +173,8 @@ class PluggableSimulation:
     def _prepared_discretization(self, materials: Materials) -> Discretization:
         if self._prepared is None or self._prepared.setting != Setting(self.mesh, self.discretization):
             self.discretization.check_mesh(self.mesh)
-            self._prepared = PreparedDiscretization(self.mesh, self.discretization, materials, self.survey)
-        self._prepared = self._prepared.follow(self.survey)
+            self._prepared = PreparedDiscretization(self.mesh, self.discretization, materials, self._whole_survey)
+        self._prepared = self._prepared.follow(self._whole_survey)
         return self._prepared.method
 
     def _discretize(self, method: Discretization, materials: Materials) -> System:
@@ -159,11 +185,11 @@ class PluggableSimulation:
         setting = Setting(self.mesh, self.primary)
         if self._background is None or self._background[0] != setting:
             self._background = setting, self.primary.prepare(self.mesh, materials)
-        self._background[1].expect(self.survey)
+        self._background[1].expect(self._whole_survey)
         return method.discretize_anomaly(self.mesh, materials, self._background[1], self._store.cache)
 
     def _prepared_basis(self) -> Reducer:
-        setting, (sources, receivers) = Setting(self.mesh, self.basis), survey_points(self.mesh, self.survey)
+        setting, (sources, receivers) = Setting(self.mesh, self.basis), survey_points(self.mesh, self._whole_survey)
         points = np.r_[sources, receivers]
         if self._reducer is None or self._reducer[0] != setting or not np.array_equal(self._reducer[1], points):
             self._store.clear()

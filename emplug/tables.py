@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import functools
 import io
 import re
 import unicodedata
@@ -26,11 +27,11 @@ _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
 _ROWS_TO_SNIFF = 300
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, largest: int = LARGEST_BYTES) -> str:
     """From UTF-8, UTF-16 or cp1252, with plain line ends."""
     try:
-        if path.stat().st_size > LARGEST_BYTES:
-            raise InputError(f"{path} is larger than {LARGEST_BYTES // 2**20} MiB. Cut it to the part that you need.")
+        if path.stat().st_size > largest:
+            raise InputError(f"{path} is larger than {largest // 2**20} MiB. Cut it to the part that you need.")
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path} ({error.strerror}). Check its name.") from None
@@ -59,7 +60,7 @@ class Table:
 
     def numbers(self, column: int) -> np.ndarray:
         """NaN where a value is missing. The table as a whole says whether a comma or a point marks decimals."""
-        decimal = self._decimal_mark()
+        decimal = self._decimal_mark
         grouping = "., '".replace(decimal, "")
         grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+(\{decimal}\d*)?")
         values = np.full(len(self.rows), np.nan)
@@ -78,6 +79,7 @@ class Table:
                 ) from None
         return values
 
+    @functools.cached_property
     def _decimal_mark(self) -> str:
         votes = dict.fromkeys(".,", 0)
         seen = set()
@@ -101,9 +103,9 @@ def read_table(path: Path, text: str) -> Table:
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
     sample = "\n".join(text.split("\n", _ROWS_TO_SNIFF)[:_ROWS_TO_SNIFF])
     # A decimal comma splits a row too, so any other separator that gives numbers wins.
-    counts = {mark: sum(_is_data(row) for _, row in _rows(path, sample, mark)) for mark in ";\t|, "}
+    counts = {mark: sum(_is_data(row) for _, row in split_rows(path, sample, mark)) for mark in ";\t|, "}
     separator = next(mark for mark, count in counts.items() if count >= max(counts.values()) / 2)
-    rows = _rows(path, text, separator)
+    rows = split_rows(path, text, separator)
     first = next((n for n, (_, row) in enumerate(rows) if _is_data(row)), None)
     if first is None:
         raise InputError(f"{path} has no row with two numbers. Give a LAS file, or a table with a header and numbers.")
@@ -121,7 +123,8 @@ def read_table(path: Path, text: str) -> Table:
     return Table(path, headers, [row for _, row in data], [line for line, _ in data], separator)
 
 
-def _rows(path: Path, text: str, separator: str) -> list[tuple[int, list[str]]]:
+def split_rows(path: Path, text: str, separator: str) -> list[tuple[int, list[str]]]:
+    """Each row that is not empty, after its line's number."""
     if separator == " ":
         text = (
             re.sub(r"(?m)^[ \t]+|[ \t]+$", "", re.sub(r" +(?=[(\[])", "", text)).replace("\t", " ").replace("# ", "#")

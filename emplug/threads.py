@@ -15,11 +15,12 @@ from typing import Any, TypeVar
 
 import threadpoolctl
 
-__all__ = ["checkpoint", "count", "each", "on_slabs", "serial_blas", "together"]
+__all__ = ["at_most", "checkpoint", "count", "each", "on_slabs", "serial_blas", "together"]
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _local = threading.local()
+_limits: list[int] = []
 
 
 def count() -> int:
@@ -32,8 +33,20 @@ def count() -> int:
 
 def _allowed() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if _limits:
+        return min(cores, _limits[-1])
     limit = os.environ.get("EMPLUG_NUM_THREADS") or os.environ.get("OMP_NUM_THREADS") or ""
     return min(cores, int(limit)) if limit.isdecimal() and int(limit) > 0 else cores
+
+
+@contextlib.contextmanager
+def at_most(threads: int) -> Iterator[None]:
+    """Use this many threads in the whole process, whatever the environment says."""
+    _limits.append(threads)
+    try:
+        yield
+    finally:
+        _limits.pop()
 
 
 @functools.cache

@@ -157,3 +157,20 @@ def invert(simulation, data, active, start):
     problem = simpeg.inverse_problem.BaseInvProblem(misfit, regularisation, optimiser)
     recovered = simpeg.inversion.BaseInversion(problem, steps).run(start)
     return recovered, misfit(start) / data.nD, misfit(recovered) / data.nD
+
+
+SMALL_CASE = """
+version = 1
+[survey]
+kind = "frequency"
+frequencies = [100, 1000]
+components = ["Ex", "Hy"]
+stations = [[300, 0, 0], [400, 50, 0], [500, 0, 0]]
+[[sources]]
+type = "wire"
+points = [[-50, 0, 0], [50, 0, 0]]
+[model]
+layers = [{ top = 0, resistivity = 100 }]
+[mesh]
+fineness = 0.1
+"""

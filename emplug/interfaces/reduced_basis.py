@@ -146,6 +146,10 @@ class ReducedBasis(Method):
     )
     fine_solver = options.value("The linear solver for `tolerance` and `probes`; without it, 'auto'.")
 
+    def memory(self, pencil: Pencil) -> float:
+        """Roughly the bytes that reducing this pencil takes."""
+        return 0.0
+
     @abstractmethod
     def prepare(self, mesh: BaseMesh, points: np.ndarray) -> Reducer:
         """Check the options against the mesh. `points`, shaped (m, 3), outline the sources and the receivers."""

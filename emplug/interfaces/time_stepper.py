@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from emplug import options
 from emplug.method import Method
@@ -42,7 +43,9 @@ class TimeStepper(Method):
     differentiates it. The scheme never sees the model, so the data are smooth in it.
     """
 
-    needs = {"transient": "it steps a real pencil through time"}  # noqa: RUF012
+    needs: ClassVar[Mapping[str, str]] = {
+        "transient": "it starts from the sources' steady fields, and takes receivers that do not move with the model"
+    }
 
     tolerance = options.number("The relative error allowed at each gate.", 0.01, above=0, below=1)
 

@@ -111,6 +111,18 @@ class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
             .max(1)
         )
 
+    def settle(self, m: Any = None) -> None:
+        self._problem_of(m)
+        self._polarised().settle()
+
+    def keep_sources(self, indices: Sequence[int]) -> None:
+        self._waves._whole = self._polarised()._whole_survey
+        super().keep_sources(indices)
+
+    def estimate_memory(self, m: Any = None) -> float:
+        self._problem_of(m)
+        return self._polarised().estimate_memory()
+
     def _polarised(self) -> FDEMSimulation:
         """The ordinary simulation behind this one, brought up to date."""
         _check_survey(self.mesh, self.survey, self.surface)

@@ -35,6 +35,9 @@ class Multiscale(emplug.ReducedBasis):
         ("exact", "midpoint"),
     )
 
+    def memory(self, pencil: emplug.Pencil) -> float:
+        return 3000.0 * pencil.size
+
     def prepare(self, mesh: BaseMesh, points: np.ndarray) -> emplug.Reducer:
         from emplug_multiscale.coarsening import coarsen
         from emplug_multiscale.reducer import MultiscaleReducer

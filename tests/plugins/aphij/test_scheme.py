@@ -49,9 +49,8 @@ def test_a_blend_follows_a_current_through_layers(seed):
 
 
 @pytest.mark.parametrize(("a", "cells"), [(1, 16), (10, 24)])
-@pytest.mark.parametrize("mesh", [synthetic.uniform, synthetic.stretched])
+@pytest.mark.parametrize("mesh", [synthetic.uniform, synthetic.refined])
 def test_the_current_is_of_second_order(mesh, a, cells):
-    # With the uniform mesh's own cells in the middle, the stretched one ends elsewhere: compare the largest errors.
     coarse, fine = (
         synthetic.errors(mesh(n), a, boundary="compact", linear_solver="potentials")[0] for n in (cells, 2 * cells)
     )

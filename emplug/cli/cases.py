@@ -1,0 +1,110 @@
+"""``emplug init``, ``check``, ``run``, ``compare`` and ``invert``."""
+
+import argparse
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import emplug
+from emplug import examples
+from emplug.cli.arguments import above_zero
+from emplug.errors import InputError, suggestion
+from emplug.files import atomic_write, make_folder
+
+_TEMPLATES = Path(__file__).parents[1] / "cases" / "templates"
+_SOLVING = {
+    "run": "simulate a case or an example, and write its data and a figure",
+    "compare": "run several mixes of methods on a case, and tabulate time and difference",
+    "invert": "invert a case's observed data; run it again to resume",
+}
+
+
+def add_commands(commands: argparse._SubParsersAction) -> None:
+    init = commands.add_parser("init", help="write a commented case file")
+    init.add_argument("case", type=Path, nargs="?", default=Path("case.toml"), help="default: case.toml")
+    init.add_argument("--kind", choices=("frequency", "time", "magnetotelluric"), default="frequency")
+    init.set_defaults(command=_init)
+    check = commands.add_parser("check", help="validate a case and estimate its memory, without solving")
+    check.add_argument("case", type=Path, help="a TOML file")
+    check.set_defaults(command=_check)
+    for name, text in _SOLVING.items():
+        parser = commands.add_parser(name, help=text)
+        what = parser.add_mutually_exclusive_group(required=True) if name == "run" else parser
+        what.add_argument("case", type=Path, nargs="?" if name == "run" else None, help="a TOML file")
+        if name == "run":
+            what.add_argument("--example", metavar="NAME", help=f"one of: {', '.join(examples.EXAMPLES)}")
+        parser.add_argument("--output", type=Path, metavar="FOLDER", help="default: CASE-results; for an example, here")
+        where = parser.add_mutually_exclusive_group()
+        where.add_argument("--workers", type=above_zero(int), metavar="N", help="share the work among N processes")
+        where.add_argument("--scheduler", metavar="ADDRESS", help="share the work on a running Dask cluster")
+        parser.set_defaults(command=functools.partial(_solve, name), example=None)
+
+
+def _init(options: argparse.Namespace) -> list[Path]:
+    if options.case.exists():
+        raise InputError(f"{options.case} exists already. Give another name.")
+    make_folder(options.case.parent)
+    with atomic_write(options.case) as file:
+        file.writelines((_TEMPLATES / f"{part}.toml").read_bytes() for part in (options.kind, "earth"))
+    return [options.case]
+
+
+def _check(options: argparse.Namespace) -> list[Path]:
+    from emplug.cases import commands
+
+    return commands.check(options.case)
+
+
+def _solve(name: str, options: argparse.Namespace) -> list[Path]:
+    if options.example is not None:
+        return _example(options)
+    from emplug.cases import commands
+
+    with _cluster(options) as spread:
+        return getattr(commands, name)(options.case, options.output, spread)
+
+
+def _example(options: argparse.Namespace) -> list[Path]:
+    if options.example not in examples.EXAMPLES:
+        raise InputError(
+            f"There is no example called {options.example!r}. {suggestion(options.example, examples.EXAMPLES)}"
+        )
+    if options.workers or options.scheduler:
+        raise InputError("An example runs in one process. Leave out --workers and --scheduler, or give a case.")
+    make_folder(folder := options.output or Path())
+    return examples.run(options.example, folder)
+
+
+@contextlib.contextmanager
+def _cluster(options: argparse.Namespace) -> Iterator[Callable[[Any], Any]]:
+    """The function that spreads a simulation. It connects when it is first called, after the case is checked."""
+    if not (options.workers or options.scheduler):
+        yield lambda simulation: simulation
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("A cluster needs dask.distributed. Install it with: pip install 'emplug[dask]'") from None
+
+    @functools.cache
+    def client() -> Any:
+        if options.workers:
+            threads = max(1, emplug.threads.count() // options.workers)
+            local = {"threads_per_worker": threads, "dashboard_address": None, "host": "127.0.0.1"}
+            return stack.enter_context(distributed.Client(n_workers=options.workers, **local))
+        try:
+            return stack.enter_context(distributed.Client(options.scheduler))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {options.scheduler} ({error}). Check the address."
+            ) from None
+
+    with contextlib.ExitStack() as stack:
+        try:
+            yield lambda simulation: emplug.DistributedSimulation(simulation, client())
+        except distributed.KilledWorker:
+            raise emplug.InsufficientMemoryError(
+                "Workers died again and again on one task, most likely out of memory. Give each more, or use fewer."
+            ) from None

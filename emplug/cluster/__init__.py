@@ -1,0 +1,1 @@
+"""One simulation, shared out among the workers of a dask.distributed cluster."""

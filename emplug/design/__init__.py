@@ -1,0 +1,1 @@
+"""A mesh from a survey and an earth."""

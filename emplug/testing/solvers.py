@@ -1,0 +1,50 @@
+"""The suite of linear solvers."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import spsolve
+
+import emplug
+from emplug.testing.suite import Suite, half_space, require, require_close, small_mesh, wire_survey
+
+
+class LinearSolverSuite(Suite):
+    """Set `discretization` to one that offers what the solver needs."""
+
+    interface = emplug.LinearSolver
+    discretization = "mfv"
+
+    def _simulation(self, solver: Any) -> emplug.FDEMSimulation:
+        mesh = small_mesh()
+        sigma = half_space(mesh) * np.random.default_rng(0).uniform(0.3, 3, mesh.n_cells)
+        return emplug.FDEMSimulation(
+            mesh, wire_survey(), sigma=sigma, discretization=self.discretization, linear_solver=solver
+        )
+
+    def test_data_equal_a_direct_solve_s(self) -> None:
+        ours, exact = (self._simulation(solver).dpred() for solver in (self.instance, "direct"))
+        require_close(ours / exact, np.ones(len(exact)), 1e-4, "The data")
+
+    def test_a_complex_shift(self) -> None:
+        self._check_block(1e5j)
+
+    def test_a_real_shift(self) -> None:
+        self._check_block(1e5)
+
+    def _check_block(self, shift: complex) -> None:
+        """Two columns and an empty one, from a poor guess. The same inverse must serve the adjoint."""
+        pencil, rng = self._simulation("direct").fields().problem.system.pencil, np.random.default_rng(1)
+        matrix = pencil.matrix(shift)
+        rhs = matrix @ rng.standard_normal((pencil.size, 3)) * [1, 1, 0]
+        block = emplug.Block(rhs.copy(), guess=np.ones_like(rhs), tolerance=1e-8)
+        inverse = self.instance.prepare(pencil, shift, emplug.Workload(3))
+        solution = inverse.solve(block)
+        require(np.array_equal(block.rhs, rhs) and (block.guess == 1).all(), "The solver changed its block.")  # type: ignore[union-attr]
+        require_close(solution.x, spsolve(matrix.tocsc(), rhs), 1e-3, "The solution")
+        require(
+            len(solution.iterations) == len(solution.residuals) == 3, "Give iterations and residuals for each column."
+        )
+        require(inverse.nbytes >= 0, "`nbytes` must be a size.")
+        products = rhs[:, :2].T @ solution.x[:, :2]
+        require_close(products, products.T, 1e-6, "The inverse's symmetry")
