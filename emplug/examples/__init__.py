@@ -3,7 +3,7 @@
 import importlib
 from pathlib import Path
 
-EXAMPLES = "marine-blocks", "commemi"
+EXAMPLES = "marine-blocks", "commemi", "bathymetry"
 
 
 def run(name: str, folder: Path) -> list[Path]:

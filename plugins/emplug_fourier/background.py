@@ -28,7 +28,7 @@ class Frequency:
     """The sources at one frequency with their receivers, and their fields once they have been asked for."""
 
     def __init__(self, problem: Problem, axes: np.ndarray, listed: Iterable[tuple[Any, emplug.Stations]]) -> None:
-        self.problem, self.work = problem, ""
+        self.problem, self.work, self._axes = problem, "", axes
         self.numbers: dict[tuple, int] = {}
         self.sources: list[Source] = []
         self._rows: dict[tuple[int, str], dict[bytes, int]] = {}
@@ -49,7 +49,7 @@ class Frequency:
     def signature(self) -> tuple:
         return self.numbers, self._rows
 
-    def requests(self, axes: np.ndarray) -> tuple[list[Source], list[Request]]:
+    def requests(self) -> tuple[list[Source], list[Request]]:
         """The sources that have receivers, and what those ask for."""
         heard = {n: new for new, n in enumerate(sorted({n for (n, _), rows in self._rows.items() if rows}))}
         requests = []
@@ -58,19 +58,19 @@ class Frequency:
             gaps = distances(points, source.pieces)
             if gaps.min() <= 1e-9 * max(np.ptp(np.r_[points, source.points], axis=0).max(), 1e-3 * abs(points).max()):
                 raise emplug.InputError(
-                    f"The receiver at ({', '.join(f'{x:g}' for x in points[gaps.argmin()] @ axes)}) lies on its "
+                    f"The receiver at ({', '.join(f'{x:g}' for x in points[gaps.argmin()] @ self._axes)}) lies on its "
                     "source, where the section's field is infinite. Move it off the source, or leave `primary` out."
                 )
             requests.append(Request(heard[n], field, points))
         return [self.sources[n] for n in heard], requests
 
-    def at_receivers(self, number: int, field: str, points: np.ndarray, axes: np.ndarray) -> np.ndarray | None:
+    def at_receivers(self, number: int, field: str, points: np.ndarray) -> np.ndarray | None:
         """The field at the points, or None unless the source has a receiver of that field at each."""
         rows = self._rows.get((number, field), {})
         if len(points) > len(rows) or not all(point.tobytes() in rows for point in points):
             return None
         if not self._fields:
-            values, self.work = receivers.fields(self.problem, *self.requests(axes))
+            values, self.work = receivers.fields(self.problem, *self.requests())
             self._fields = dict(zip((key for key, own in self._rows.items() if own), values, strict=True))
         return self._fields[number, field][[rows[point.tobytes()] for point in points]]
 
@@ -98,12 +98,8 @@ class SectionBackground(emplug.Background):
 
     @property
     def description(self) -> str:
-        return f"a section {self._origin}, with elements of order {self._problem.order}"
-
-    @property
-    def work(self) -> dict[float, str]:
-        """For each frequency in Hz, the triangles and wavenumbers that its receivers took."""
-        return {abs(shift) / (2 * np.pi): frequency.work for shift, frequency in self._frequencies.items()}
+        work = (f"; {abs(s) / (2 * np.pi):g} Hz: {f.work}" for s, f in self._frequencies.items() if f.work)
+        return f"a section {self._origin}{''.join(work)}"
 
     def expect(self, survey: Any) -> None:
         seen = [
@@ -123,10 +119,10 @@ class SectionBackground(emplug.Background):
             return np.empty(0, complex)
         frequency = self._frequency_of(source, stations, shift)
         number = frequency.numbers[_key(source)]
-        values = frequency.at_receivers(number, field, points, self._axes)
+        values = frequency.at_receivers(number, field, points)
         if values is None and field == "h secondary":
             alone = Frequency(frequency.problem, self._axes, [(source, stations)])
-            values = alone.at_receivers(0, field, points, self._axes)
+            values = alone.at_receivers(0, field, points)
         if values is None:
             if frequency.volume is None:
                 problem = dataclasses.replace(frequency.problem, tolerance=_LOOSER * frequency.problem.tolerance)

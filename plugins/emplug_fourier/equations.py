@@ -1,6 +1,7 @@
 """What the fields at receivers and the fields all over a mesh have in common."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +16,7 @@ from emplug_fourier.transform import Decay
 from emplug_fourier.triangles import Triangles
 from emplug_fourier.wavenumbers import Wavenumbers
 
+Kept = TypeVar("Kept")
 _COLUMNS_AT_ONCE = 32
 
 
@@ -44,8 +46,13 @@ class Equations:
         # Where a triangle is far smaller than the skin depth, rounding in the curl would swamp the conductivity.
         static = squares * np.minimum(triangles.areas, (reach / 5) ** 2) < 5e-4
         self.elements = Elements(triangles, static, problem.order)
-        self.decay = Decay(np.sqrt(squares.max()), np.sqrt((sigma[:, [1]] / sigma).min()), least)
-        self._problem, self._reach, self._solver = problem, reach, Solver(self.elements, sigma, problem.shift)
+        self.decay = Decay(
+            np.sqrt(squares.max()),
+            np.sqrt((sigma[:, [1]] / sigma).min()),
+            least,
+            max(10, -2.6 * np.log(problem.tolerance)),
+        )
+        self._problem, self.reach, self._solver = problem, reach, Solver(self.elements, sigma, problem.shift)
         self.loads = [source.loads(self.elements, scale, problem.tolerance) for source, scale in sources]
         unique: dict[bytes, tuple[int, sp.csr_array]] = {}
 
@@ -60,22 +67,24 @@ class Equations:
         tolerance = self._problem.tolerance
         step = np.log(10) / (per_decade * max(0.6, np.log(tolerance) / np.log(USUAL)))
         return Wavenumbers(
-            0.6 * np.sqrt(tolerance) / self._reach, 600 / (self.decay.stretch * self.decay.least), step, angle
+            0.6 * np.sqrt(tolerance) / self.reach, 600 / (self.decay.stretch * self.decay.least), step, angle
         )
 
-    def solve(self, ks: Iterable[complex], rhs: sp.csr_array, reader: sp.csr_array | None = None) -> list[np.ndarray]:
-        """At each wavenumber the solutions, or `reader` times them. The rows of `rhs` become columns."""
+    def solve(
+        self, ks: Iterable[complex], rhs: sp.csr_array, reader: sp.csr_array | None, keep: Callable[[np.ndarray], Kept]
+    ) -> list[Kept]:
+        """At each wavenumber, what `keep` makes of the solutions, or of `reader` times them. Rows become columns."""
         wanted = np.full(rhs.shape[1], reader is None)
         if reader is not None:
             wanted[reader.indices] = True
 
-        def at(k: complex) -> np.ndarray:
+        def at(k: complex) -> Kept:
             inverse, parts = self._solver.factorise(k), []
             for start in range(0, rhs.shape[0], _COLUMNS_AT_ONCE):
                 emplug.threads.checkpoint()
                 x = inverse(rhs[start : start + _COLUMNS_AT_ONCE].T.toarray(order="C"), wanted)
                 parts.append(x if reader is None else reader @ x)
-            return np.hstack(parts)
+            return keep(np.hstack(parts))
 
         return emplug.threads.each(at, ks)
 

@@ -79,12 +79,12 @@ def for_receivers(
     if len(corners):
         # The field is singular at a corner, and no smoother than that at a receiver next to it.
         distances, nearest = KDTree(places).query(anchors, [1, 2, 3][: len(corners)])
-        smooth = problem.fineness * (0.2 * distances / strengths[nearest] ** (1 / 3)).min(axis=1)
+        smooth = problem.fineness * (0.15 * distances / strengths[nearest] ** (1 / 3)).min(axis=1)
         sizes = np.clip(smooth, sizes / 30, sizes)
     scales = np.minimum(np.maximum(to_survey, sizes.min()), problem.skin_depth_around(places, 1e-3 * sizes.min()))
     at_corners = (
         scales
-        * (10 * problem.tolerance * np.exp(np.minimum(detours[corners], 20)) / strengths**2) ** 0.7
+        * (4 * problem.tolerance * np.exp(np.minimum(detours[corners], 20)) / strengths**2) ** 0.7
         * (problem.order / 3) ** 2
     )
     near_survey, near_corners = graded(anchors, sizes, problem.growth), graded(places, at_corners, 0.95)
@@ -108,8 +108,8 @@ def for_receivers(
 
 def for_cells(problem: Problem, anchors: np.ndarray, cells: Size, box: np.ndarray) -> Triangles:
     """Triangles for a field that is wanted all over a mesh, whose `cells` have these sizes, from sources' `anchors`."""
-    sizes = np.minimum(0.5 * cells(anchors), 2 * _BY_SKIN * problem.skin_depth_around(anchors, cells(anchors) / 100))
-    near_sources = graded(anchors, problem.fineness * sizes, min(0.9, 0.45 * problem.fineness))
+    sizes = np.minimum(0.15 * cells(anchors), _BY_SKIN * problem.skin_depth_around(anchors, cells(anchors) / 100))
+    near_sources = graded(anchors, problem.fineness * sizes, min(0.9, 0.35 * problem.fineness))
 
     def size(points: np.ndarray) -> np.ndarray:
         waves = problem.fineness * np.maximum(0.8 * problem.skin_depth(points), 3 * cells(points))
@@ -148,12 +148,13 @@ def _detours(
 def _corners(problem: Problem, rough: Triangles) -> tuple[np.ndarray, np.ndarray]:
     """The points where the field is singular, and how strongly: the conductivity's second harmonic around them."""
     sigma, vertices = problem.section.conductivity(rough.centres), (rough.points @ [1, 1j])[rough.corners]
+    sigma = np.c_[sigma[:, ::2], 1 / sigma[:, ::2]]  # A resistor's corner is as singular as a conductor's.
     first, second = (np.sign(np.roll(vertices, n, axis=1) - vertices) for n in (1, 2))
     angles = np.angle(second / first)
-    harmonics, means = np.zeros((len(rough.points), 3), complex), np.zeros((len(rough.points), 3))
+    harmonics, means = np.zeros((len(rough.points), 4), complex), np.zeros((len(rough.points), 4))
     np.add.at(harmonics, rough.corners, (np.sign(angles) * (second**2 - first**2) / 2j)[:, :, None] * sigma[:, None])
     np.add.at(means, rough.corners, abs(angles)[:, :, None] * sigma[:, None])
-    strengths = (abs(harmonics) / means)[:, ::2].max(axis=1)
+    strengths = (abs(harmonics) / means).max(axis=1)
     corners = np.flatnonzero(
         (strengths > 0.01) & ((rough.points > rough.box[0]) & (rough.points < rough.box[1])).all(axis=1)
     )

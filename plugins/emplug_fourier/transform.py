@@ -29,26 +29,28 @@ class Places:
 class Decay:
     """How a spectrum dies away with k, as exp(-distance sqrt(k^2 stretch^2 + i skin^2)) at the slowest.
 
-    No point counts as nearer to a source than `least`.
+    Nothing is left of it once that has fallen by exp(-`folds`). No point counts as nearer to a source than `least`.
     """
 
     skin: float
     stretch: float
     least: float
+    folds: float
 
     def highest(self, distance: np.ndarray | float) -> np.ndarray:
         """The wavenumber beyond which nothing is left at this distance in the section."""
-        return np.sqrt(18**2 + 40 * np.minimum(self.skin * distance, 40)) / (
+        return np.sqrt(self.folds**2 + 2 * self.folds * np.minimum(self.skin * distance, 40)) / (
             self.stretch * np.maximum(distance, 1e-9 * self.least)
         )
 
 
 class Transform:
-    """The rule that each point takes for one load. `near` and `octaves` choose it."""
+    """The rule that each point takes for one load. The field may come from as far as `depth` metres beyond it."""
 
-    def __init__(self, source: Source, load: Load, places: Places, decay: Decay) -> None:
+    def __init__(self, source: Source, load: Load, places: Places, decay: Decay, depth: float = 0.0) -> None:
         self._places, self._load = places, load
         self._y = places.along - load.y
+        self._span = round(np.log2(max(np.ptp(load.trace, axis=(0, 1)).max(), depth, decay.least / 100)))
         # From afar the fields of a source's loads nearly cancel, and so do their errors if they take one rule.
         centre, size = source.points.mean(axis=0), np.ptp(source.points, axis=0).max()
         across, along = np.linalg.norm(places.across - centre[::2], axis=1), abs(places.along - centre[1])
@@ -93,5 +95,5 @@ class Transform:
             return wavenumbers.trapezoid(y, n, rough)
         weights = np.empty((len(y), len(wavenumbers.values)), complex)
         for octave in np.unique(octaves):
-            weights[octaves == octave] = wavenumbers.fitted(y[octaves == octave], int(octave), n, rough)
+            weights[octaves == octave] = wavenumbers.fitted(y[octaves == octave], int(octave), self._span, n, rough)
         return weights

@@ -49,23 +49,32 @@ class Volume:
         for load, column in zip(equations.loads[number], equations.columns[number], strict=True):
             transform = Transform(self._sources[number], load, places, equations.decay)
             needed = np.flatnonzero(transform.needed(wavenumbers))
-            self._solve([n for n in needed if n not in self._solutions])
+            if missing := [n for n in needed if n not in self._solutions]:
+                self._solve(missing)
             spectra = np.zeros((sampling.shape[0], len(wavenumbers.values)), complex)
             spectra[:, needed] = np.transpose([sampling @ self._solutions[n][column] for n in needed])
             values += transform(wavenumbers, spectra.reshape(len(places.across), 3, -1), odd(field))
         return equations.unit(field) * values
 
     def _solve(self, numbers: list[int]) -> None:
-        rhs, batch = self._equations.rhs, 4 * emplug.threads.count()
-        for some in (numbers[start : start + batch] for start in range(0, len(numbers), batch)):
-            solved = self._equations.solve(self._wavenumbers.values[some], rhs)
-            self._solutions.update((n, self._kept(x.T)) for n, x in zip(some, solved, strict=True))
+        rhs = self._equations.rhs
+        fits = 16 * rhs.shape[0] * rhs.shape[1] * len(numbers) < emplug.free_memory() / 4
+        solved = self._equations.solve(self._wavenumbers.values[numbers], rhs, None, _in_memory if fits else _on_disk)
+        self._solutions.update(zip(numbers, solved, strict=True))
 
-    def _kept(self, solutions: np.ndarray) -> np.ndarray:
-        """A copy in memory, or in a temporary file once the solutions take a quarter of what is free."""
-        if (len(self._solutions) + 1) * solutions.nbytes < emplug.free_memory() / 4:
-            return np.ascontiguousarray(solutions)
+
+def _in_memory(solutions: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(solutions.T)
+
+
+def _on_disk(solutions: np.ndarray) -> np.ndarray:
+    try:
         with tempfile.TemporaryFile(prefix="emplug-section-") as file:
-            file.write(solutions.tobytes())
+            file.write(solutions.T.tobytes())
             file.flush()
-            return np.memmap(file, complex, "r", shape=solutions.shape)
+            return np.memmap(file, complex, "r", shape=solutions.T.shape)
+    except OSError as error:
+        raise emplug.InsufficientMemoryError(
+            f"The section's fields fit neither in memory nor in {tempfile.gettempdir()} ({error.strerror}). Point "
+            "TMPDIR at a larger disk, or simulate fewer sources at a time."
+        ) from None

@@ -59,9 +59,12 @@ class Wavenumbers:
         weights[:, ::stride] = widths * k**n * (-np.sin(phases) if n == 1 else (1 - n) * np.cos(phases))
         return weights
 
-    def fitted(self, y: np.ndarray, octave: int, n: int, rough: bool = False) -> np.ndarray:
-        """As `trapezoid`, for distances of about 2^octave. The `rough` fit leaves out one wavenumber in five."""
-        taken, kappa, weight, q, r, scale = _fit(self, octave, n > 0, rough)
+    def fitted(self, y: np.ndarray, octave: int, span: int, n: int, rough: bool = False) -> np.ndarray:
+        """As `trapezoid`, for distances of about 2^octave from a source that is about 2^span wide.
+
+        The `rough` fit leaves out one wavenumber in five, and is damped more.
+        """
+        taken, kappa, weight, q, r, scale = _fit(self, octave, max(span, octave), n > 0, rough)
         targets = weight * (-kappa) ** (n - 1) * np.exp(-kappa * abs(y[:, None])) / -2
         weights = np.zeros((len(y), len(self.values)), complex)
         weights[:, taken] = solve_triangular(r, (targets @ q).T).T * scale * np.sign(y[:, None]) ** n
@@ -73,8 +76,8 @@ class Wavenumbers:
         return (products < _DENSE[1]) & ((products > _DENSE[0]) | (np.arange(len(products)) % 2 == 0))
 
 
-@functools.lru_cache(maxsize=256)
-def _fit(wavenumbers: Wavenumbers, octave: int, differentiated: bool, rough: bool) -> tuple[np.ndarray, ...]:
+@functools.lru_cache(maxsize=128)
+def _fit(wavenumbers: Wavenumbers, octave: int, span: int, differentiated: bool, rough: bool) -> tuple[np.ndarray, ...]:
     """The wavenumbers taken, the modes, their weights in the fit, and its QR factors with their scale."""
     taken, y = np.flatnonzero(wavenumbers.taken(octave)), 2.0**octave
     taken = np.delete(taken, np.s_[2::5]) if rough else taken
@@ -82,10 +85,10 @@ def _fit(wavenumbers: Wavenumbers, octave: int, differentiated: bool, rough: boo
     # kappa^2 lies between the real and the imaginary axis, and the error is largest on that region's edges.
     sizes = np.exp(np.arange(np.log(wavenumbers.lowest / 5), np.log(1e4 / y), wavenumbers.step / 6))
     kappa = np.r_[sizes, sizes * np.exp(0.25j * np.pi)]
-    # A dipole's strongest modes are those that die soonest.
-    t = abs(kappa) * y
-    weight = t ** (1 if differentiated else 2) * (1 + t) ** (2.75 if differentiated else 1.75)
-    noise = _NOISE[0] * (k * y) ** 2 + _NOISE[1]
+    # A dipole's strongest modes are those that die soonest. A wide source has slow ones too.
+    t, slow = abs(kappa) * y, abs(kappa) / (abs(kappa) + 2.0**-span)
+    weight = slow * (1 + t if differentiated else t) * (1 + t) ** 2.75
+    noise = (_NOISE[0] * (k * y) ** 2 + _NOISE[1]) * 4.0 ** (octave - span) * (3 if rough else 1)
     if differentiated:
         # An electrode's current comes along strike from infinity, as a mode that never dies. It must cancel exactly.
         kappa, weight, noise = np.r_[0, kappa], np.r_[1e8, weight], noise * (1 + 1 / (k * y) ** 2)
