@@ -13,7 +13,11 @@ class InputError(EmplugError, ValueError):
 
 
 class IncompatibleMethodsError(InputError):
-    """One method needs something that the others do not offer."""
+    """One method needs something that the others do not offer. `pair` names the two, and `reason` says why."""
+
+    def __init__(self, message: str, pair: tuple[str, str] = ("", ""), reason: str = "") -> None:
+        super().__init__(message)
+        self.pair, self.reason = pair, reason
 
 
 class ConvergenceError(EmplugError, RuntimeError):

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from emplug.errors import IncompatibleMethodsError
 from emplug.options import HasOptions
 
-_FOLLOWS_FROM = {"edge-form": "edge-pencil"}
+_FOLLOWS_FROM = {"edge-form": "edge-pencil", "plane-waves": "edge-pencil"}
 
 
 class _AbstractWithOptions(type(HasOptions), abc.ABCMeta):  # type: ignore[misc]
@@ -57,5 +57,7 @@ def check_mix(*methods: Method, offering: Sequence[Method] | None = None) -> Non
                 names = " and ".join(repr(other.name) for other in others)
                 raise IncompatibleMethodsError(
                     f"{method.name!r} cannot work with {names}: it needs {need!r}, because {reason}. "
-                    f"Replace {method.name!r}, or add a method that offers {need!r} (`emplug plugins` lists them)."
+                    f"Replace {method.name!r}, or add a method that offers {need!r} (`emplug plugins` lists them).",
+                    (method.name, others[0].name),
+                    reason,
                 )

@@ -36,7 +36,10 @@ class PlaneWaves(PrimaryField):
     """Plane waves over layers: SimPEG's discrete ones on edges, and the exact ones anywhere else."""
 
     name = "plane-waves"
-    needs: ClassVar = {"secondary-field": "only the anomaly's field is left to solve for"}
+    needs: ClassVar = {
+        "secondary-field": "only the anomaly's field is left to solve for",
+        "plane-waves": "a plane wave is no local source, and its field reaches the mesh's sides",
+    }
     background = options.value("One value, or one for each layer of cells or each cell; without it, the model's sides.")
 
     def prepare(self, mesh: BaseMesh, materials: Materials) -> Background:

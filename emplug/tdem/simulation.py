@@ -134,10 +134,12 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
     def _check_methods(self) -> None:
         _check_permeability(self.muMap, self.muiMap)
         if self.primary is not None:
+            reason = "a primary field is known at one shift, and a stepper needs its history on every anomalous edge"
             raise IncompatibleMethodsError(
-                f"{self.primary.name!r} cannot work with {self.stepper.name!r}: a primary field is known at one shift, "
-                "and a stepper needs its whole history on every anomalous edge. Leave `primary` out: the sources' "
-                "steady fields are taken out of the time domain anyway."
+                f"{self.primary.name!r} cannot work with {self.stepper.name!r}: {reason}. Leave `primary` out: the "
+                "sources' steady fields are taken out of the time domain anyway.",
+                (self.primary.name, self.stepper.name),
+                reason,
             )
         if self.basis is not None and self.basis.tolerance is not None:
             raise IncompatibleMethodsError(

@@ -26,7 +26,7 @@ class PotentialsAndCurrent(emplug.Discretization):
 
     name = "a-phi-j"
     formulation = "HJ"
-    offers = frozenset({"dominant-blocks", "edge-form", "permittivity", "secondary-field"})
+    offers = frozenset({"dominant-blocks", "edge-form", "permittivity", "plane-waves", "secondary-field"})
 
     boundary = emplug.options.choice(
         "'compact' (the paper's equation 9) lets no current out; 'plane-wave' (its 22) opens the sides.",

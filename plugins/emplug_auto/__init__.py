@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import emplug
 
-_CANDIDATES = ("direct", "potentials", "bicgstab")
+_CANDIDATES = ("direct", "potentials", "bicgstab", "condensed")
 
 
 class AutoSolver(emplug.LinearSolver):
