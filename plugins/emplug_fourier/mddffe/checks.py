@@ -1,13 +1,20 @@
 """Refuse what would give wrong numbers."""
 
+import warnings
+
 import numpy as np
 from discretize import TensorMesh, TreeMesh
 from discretize.base import BaseMesh
 
 import emplug
 from emplug_fourier.mddffe import MDDFFE
+from emplug_fourier.mddffe.earth import Earth
 from emplug_fourier.mddffe.raster import frame
 from emplug_fourier.mddffe.survey import Geometry
+
+# The paper's period, in lengths of the survey.
+PUBLISHED_PERIOD = 3.0
+_BYTES_PER_UNKNOWN = 1000
 
 
 def check_mesh(mesh: BaseMesh) -> None:
@@ -64,6 +71,23 @@ def check_period(method: MDDFFE, period: float, centre: float, geometry: Geometr
                 f"sources' middle, {method.strike} = {centre:g}. Give a period of {3 * farthest:g} m or more, "
                 "or leave it out."
             )
+    if period < (least := PUBLISHED_PERIOD * np.linalg.norm(np.ptp(geometry.points, axis=0))):
+        warnings.warn(
+            f"A period of {period:g} m puts copies of the sources near the receivers. "
+            f"Give one of {np.ceil(least):g} m or more, or leave it out.",
+            emplug.AccuracyWarning,
+            stacklevel=2,
+        )
+
+
+def check_size(method: MDDFFE, earth: Earth) -> None:
+    """Every corner is a vertex in every layer of prisms. Count those before spending minutes on the triangles."""
+    corners, layers = len(earth.corners().strength), earth.raster.cells.shape[1]
+    if (unknowns := 3 * method.order**3 * corners * layers) * _BYTES_PER_UNKNOWN > emplug.free_memory():
+        raise emplug.InsufficientMemoryError(
+            f"This earth has {corners:,} corners in the section and {layers} parts along strike, for which 'mddffe' "
+            f"needs over {unknowns:,} unknowns. Use discretization='mfv', a lower `order`, or a map of fewer cells."
+        )
 
 
 def check_apart(method: MDDFFE, geometry: Geometry) -> None:

@@ -22,8 +22,6 @@ from emplug_fourier.mddffe.triangles import Cutter
 _MARGINS = 5.0, 50.0
 # Less than this many S/m is air, which does not damp the field.
 _AIR = 1e-6
-# The paper's period, in lengths of the survey.
-_PUBLISHED_PERIOD = 3.0
 # Elements of lower order are this much smaller.
 _BY_ORDER = {1: 4.0, 2: 1.7, 3: 1.0}
 
@@ -63,6 +61,7 @@ class Plan:
 
 def plan(method: MDDFFE, earth: Earth, geometry: Geometry, secondary: bool, cell: float) -> Plan:
     """`cell` is the mesh's smallest width."""
+    checks.check_size(method, earth)
     if not secondary:
         checks.check_apart(method, geometry)
     raster, sizes = earth.raster, Sizes(earth, geometry, secondary, cell)
@@ -116,7 +115,7 @@ def _period(method: MDDFFE, earth: Earth, geometry: Geometry, sizes: Grading, sp
     period = 2 * max(centre - span[0], span[1] - centre)
     if method.coupling == "published":
         farthest = np.linalg.norm(np.ptp(geometry.points, axis=0))
-        period = _PUBLISHED_PERIOD * max(farthest, abs(ends - centre).max(initial=0), period / _MARGINS[1] / 2)
+        period = checks.PUBLISHED_PERIOD * max(farthest, abs(ends - centre).max(initial=0), period / _MARGINS[1] / 2)
     period = method.period or period
     checks.check_period(method, period, centre, geometry, ends)
     required = np.r_[centre - period / 2, ends, centre + period / 2]

@@ -16,6 +16,9 @@ from emplug_fourier.mddffe.strike import Family, NestedModes, Strike
 
 Quantity = Literal["field", "curl"]
 
+# Places in the section whose fields along strike are held at once.
+_PLACES = 5000
+
 
 class Term(NamedTuple):
     """One product above: its functions of the section (t, local), their vectors (t, q, local, 3), and its family."""
@@ -97,13 +100,18 @@ class Space:
     def evaluate(self, quantity: Quantity, points: np.ndarray, solution: np.ndarray) -> np.ndarray:
         """The vectors at very many points that share few places in the section and along strike. Zero outside."""
         (places, place), (y, level) = (np.unique(a, return_inverse=True) for a in (points @ [1, 0, 1j], points[:, 1]))
-        section = np.c_[places.real, places.imag]
-        triangles, families = self.plane.find(section), self.strike.at(y)
-        coefficients, values = np.append(solution, 0)[self.numbers], np.zeros((len(places), 3, len(y)), complex)
-        for term in self.terms(quantity, triangles, section[:, None]):
-            values += (self.across(term) @ coefficients @ families[term.family].T).reshape(values.shape)
-        values[triangles < 0] = values[..., (y < self.strike.nodes[0]) | (y > self.strike.nodes[-1])] = 0
-        return values[place, :, level]
+        section, families = np.c_[places.real, places.imag], self.strike.at(y)
+        triangles, coefficients = self.plane.find(section), np.append(solution, 0)[self.numbers]
+        vectors = np.zeros(points.shape, complex)
+        for start in range(0, len(places), _PLACES):
+            part, chosen = slice(start, start + _PLACES), np.flatnonzero(place // _PLACES == start // _PLACES)
+            for term in self.terms(quantity, triangles[part], section[part, None]):
+                values = (self.across(term) @ coefficients @ families[term.family].T).reshape(-1, 3, len(y))
+                vectors[chosen] += values[place[chosen] - start, :, level[chosen]]
+        inside = (
+            (triangles[place] >= 0) & (points[:, 1] >= self.strike.nodes[0]) & (points[:, 1] <= self.strike.nodes[-1])
+        )
+        return vectors * inside[:, None]
 
 
 class Patch:

@@ -260,6 +260,17 @@ def test_the_modes_that_the_warning_suggests_are_enough():
     assert error(suggested, every) < 0.01 < 0.03 < error(few, every)
 
 
+def test_a_short_period_is_reported():
+    with pytest.warns(emplug.AccuracyWarning, match="copies of the sources"):
+        data({**ROUGH, "period": 1000.0}, sigma=with_body())
+
+
+def test_an_earth_that_is_3d_everywhere_is_refused_at_once(monkeypatch):
+    monkeypatch.setattr(emplug, "free_memory", lambda: 2**28)
+    with pytest.raises(emplug.InsufficientMemoryError, match="corners in the section"):
+        data(None, None, sigma=models.earth(MESH))
+
+
 def test_rounding_in_the_air_is_reported():
     given = fdem.Survey([fdem.sources.LineCurrent(receivers(((E, "z"),)), 1e-4, location=WIRE - [0, 0, 100])])
     with pytest.warns(emplug.AccuracyWarning, match="rounding"):
