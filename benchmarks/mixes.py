@@ -110,8 +110,8 @@ def main():
     ]
     page = [
         "# Mixes\n",
-        "`python -m benchmarks.mixes` writes this page. It runs every mix of built-in methods on a buried conductor.",
-        f"Each must be within {100 * AGREES:g} % of the first of its kind, which has its own few per cent of error, and",
+        "`python -m benchmarks.mixes` writes this page. It runs every built-in mix on a buried conductor.",
+        f"Each must be within {100 * AGREES:g} % of the first of its kind, whose own error is a few per cent, and",
         f"pass the adjoint test to {ADJOINT:g}.\n",
         "| simulation | methods | difference | adjoint |\n|---|---|---|---|",
         *rows,

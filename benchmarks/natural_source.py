@@ -4,6 +4,7 @@ import warnings
 from functools import partial
 
 import numpy as np
+from discretize import TensorMesh
 from simpeg import maps
 from simpeg.electromagnetics import natural_source as nsem
 
@@ -73,6 +74,19 @@ def published(data):
     return table(["surface", "Hz", "resistivity", "phase, degrees", "worst", "there"], rows())
 
 
+def contact(data):
+    """The worst station's resistivities at 100 Hz, with the four cells around the blocks' contact cut in ten."""
+    mesh = commemi.build_mesh()
+    widths, middle = mesh.h[1], len(mesh.h[1]) // 2
+    mesh = TensorMesh(
+        [mesh.h[0], np.r_[widths[: middle - 2], [100] * 40, widths[middle + 2 :]], mesh.h[2]], mesh.origin
+    )
+    simulation = emplug.NSEMSimulation(
+        mesh, commemi.survey([100.0]), sigma=commemi.conductivity(mesh), surface="ampere"
+    )
+    table(["xy", "yx"], [simulation.dpred().reshape(4, -1)[::2, commemi.STATIONS[:, 1] == 500].ravel().round(1)])
+
+
 def simpeg(data):
     """Four frequencies with SimPEG's own receivers, against SimPEG with symmetric Pardiso."""
     ours, peer = measure(_emplug, _case, 3, partial(_case, (1.0,))), measure(_simpeg, _case, 1)
@@ -82,4 +96,4 @@ def simpeg(data):
 
 
 if __name__ == "__main__":
-    main(published, simpeg)
+    main(published, contact, simpeg)

@@ -100,7 +100,7 @@ class EdgePencil(Pencil):
         self.mesh, self.materials = mesh, materials
         self.edge_mass = InnerProduct(mesh, "edges", materials.conductivity)
         self.face_mass = InnerProduct(mesh, "faces", materials.inverse_permeability)
-        self.capacity = materials.permittivity and InnerProduct(mesh, "edges", materials.permittivity)
+        self.capacity = None if materials.permittivity is None else InnerProduct(mesh, "edges", materials.permittivity)
 
     @property
     def size(self) -> int:

@@ -245,5 +245,5 @@ def _same(problem: Discretized, materials: Materials, model: np.ndarray | None) 
         np.array_equal(problem.model, model)  # type: ignore[arg-type]
         and np.array_equal(old.conductivity.values, materials.conductivity.values)
         and np.array_equal(old.inverse_permeability.values, materials.inverse_permeability.values)
-        and np.array_equal(*(one.permittivity.values if one.permittivity else () for one in (old, materials)))
+        and np.array_equal(getattr(old.permittivity, "values", ()), getattr(materials.permittivity, "values", ()))
     )

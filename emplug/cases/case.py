@@ -92,7 +92,8 @@ class Case:
             arguments |= {role: self._method(keys, role) for role in ROLES if role in keys}
         if "memory_budget" in tables[0]:
             arguments["memory_budget"] = tables[0].get("memory_budget", str | int, 'a size such as "4 GiB"')
-        arguments |= {"time": {"t0": self._start}, "magnetotelluric": {"surface": "ampere"}}.get(self.kind, {})
+        arguments["t0"] = self._start if self.kind == "time" else None
+        arguments["surface"] = "ampere" if self.kind == "magnetotelluric" else None
         with tables[-1].blamed():
             arguments = {name: value for name, value in arguments.items() if value is not None}
             return getattr(emplug, _SIMULATIONS[self.kind])(self.mesh, self.survey.simpeg, **arguments)

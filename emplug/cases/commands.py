@@ -75,7 +75,8 @@ def compare(path: Path, folder: Path | None, spread: Spread) -> list[Path]:
     mixes = [keys.allow("name", *ROLES) for keys in case.keys.tables("compare")]
     if not mixes:
         raise case.keys.error("compare", 'add a [[compare]] table for each mix, with keys such as primary = "hankel".')
-    results, rows, reports = Results(case, folder, ["compare.csv", "compare.json"]), [], []
+    results, reports = Results(case, folder, ["compare.csv", "compare.json"]), []
+    rows: list[list[Any]] = []
     simulations = [case.simulation(keys, sigma=case.conductivity, forward_only=True) for keys in (None, *mixes)]
     header = ["mix", "seconds", "unknowns", "median_difference_percent", "largest_difference_percent"]
     print(f"{_summary(case)}\n{'mix':40} {'seconds':>8} {'unknowns':>10} {'median %':>9} {'largest %':>9}", flush=True)

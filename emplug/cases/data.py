@@ -93,7 +93,7 @@ def read_observed(path: Path, kind: str, listeners: dict[str, Sequence[str]]) ->
     for n, row in enumerate(map(Row, sources, stations, table.numbers(when).tolist(), table.texts("component"))):
         for noun, name, names in (
             ("source", row.source, known),
-            ("station", row.station, known.get(row.source)),
+            ("station", row.station, known.get(row.source, ())),
             ("component", row.component.lower(), spellings),
         ):
             if name not in names:

@@ -61,7 +61,7 @@ class Sounding:
             turn, tipper_turn = (
                 np.array([[np.sin(a), np.cos(a)], [np.cos(a), -np.sin(a)]]) for a in (angles[n], tipper_angles[n])
             )
-            parts = (
+            parts: Any = (
                 [("Zx", "Zy"), _OHMS * turn, turn, edi.z, edi.z_err],
                 [("Tz",), -np.ones((1, 1)), tipper_turn, edi.t, edi.t_err],
             )
@@ -69,10 +69,10 @@ class Sounding:
                 if values is None:
                     continue
                 # The reader gives zero for an empty value, which spoils every component that it turns into.
-                spoiled = (abs(left) > 1e-12) @ (values[n] == 0) @ (abs(right) > 1e-9).T  # type: ignore[arg-type]
-                turned, variances = left @ values[n] @ right.T, left**2 @ errors[n] ** 2 @ right.T**2  # type: ignore[operator, attr-defined]
+                spoiled = (abs(left) > 1e-12) @ (values[n] == 0) @ (abs(right) > 1e-9).T
+                turned, variances = left @ values[n] @ right.T, left**2 @ errors[n] ** 2 @ right.T**2
                 for i, j in np.argwhere(~spoiled & np.isfinite(turned)):
-                    yield frequency, names[i] + "xy"[j], turned[i, j], np.sqrt(variances[i, j]) or np.nan  # type: ignore[index]
+                    yield frequency, names[i] + "xy"[j], turned[i, j], np.sqrt(variances[i, j]) or np.nan
 
 
 def _tidy(path: Path) -> str:

@@ -26,8 +26,8 @@ def data(case: Case, values: np.ndarray) -> Figure:
     along, label, curves = _curves(case)
     for axes, component in zip(grid.T, components, strict=True):
         shown = list(curves[component].items())
-        for name, indices in shown[:: -(-len(shown) // _MOST_CURVES)]:
-            indices = np.array(indices)[np.argsort(along[indices])]
+        for name, listed in shown[:: -(-len(shown) // _MOST_CURVES)]:
+            indices = np.array(listed)[np.argsort(along[listed])]
             whens = np.array([rows[n].when for n in indices])
             for n, (axis, (y, title)) in enumerate(
                 zip(axes, _parts(case, component, values[indices], whens), strict=True)

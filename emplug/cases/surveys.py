@@ -51,7 +51,9 @@ def read_sources(tables: list[Keys], stations: dict[str, np.ndarray]) -> dict[st
                 raise keys.error("points", "the wire has no length. Give at least two different points.")
         else:
             points = keys.array("location", (3,), "[x, y, z]")[None]
-        arguments = {key: float(keys.number(key, 1.0, above=0)) for key in ("current", "moment") if key in own}
+        arguments: dict[str, Any] = {
+            key: float(keys.number(key, 1.0, above=0)) for key in ("current", "moment") if key in own
+        }
         arguments |= {"radius": float(keys.number("radius", above=0))} if "radius" in own else {}
         arguments |= {"orientation": _orientation(keys)} if "orientation" in own else {}
         heard = list(dict.fromkeys(map(str, keys.get("stations", list, "a list of stations' names", list(stations)))))

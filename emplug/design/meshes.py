@@ -68,7 +68,7 @@ def _nodes(needs: Needs, axis: int, fineness: float, planes: np.ndarray) -> np.n
         )
         _check_size(1000.0 * len(places))
     counts, stops = np.arange(len(places)) / 8, np.r_[start, planes[(planes > start) & (planes < end)], end]
-    spans = itertools.pairwise(np.interp(stops, places, counts))
+    spans = itertools.pairwise([np.interp(stop, places, counts) for stop in stops])
     between = np.concatenate([np.linspace(a, b, int(b - a + 1.9))[1:-1] for a, b in spans])
     return np.sort(np.r_[stops, np.interp(between, counts, places)])
 

@@ -1,7 +1,6 @@
 """The differences between cells, faces and edges of a tensor mesh, as Kronecker products of those along lines."""
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -126,7 +125,8 @@ class Grid:
 
 def outer(factors: Sequence[np.ndarray]) -> np.ndarray:
     """The products of values along x, y and z, with x running fastest."""
-    return math.prod(factor.reshape((-1,) + (1,) * axis) for axis, factor in enumerate(factors)).ravel()  # type: ignore[attr-defined]
+    x, y, z = factors
+    return (z[:, None, None] * y[:, None] * x).ravel()
 
 
 def kron(factors: Sequence[sp.sparray]) -> sp.csr_array:

@@ -29,7 +29,7 @@ class PotentialSystem(emplug.System):
             raise emplug.InputError("'a-phi-j' takes no variable permeability. Give one value, or use 'mfv'.")
         self._grid, self._materials, self._mu = Grid(mesh, open_sides), materials, 1 / reluctivity.values[0, 0]
         self._pencil = PotentialPencil(
-            self._grid, materials.conductivity.values, permittivity and permittivity.values, self._mu
+            self._grid, materials.conductivity.values, None if permittivity is None else permittivity.values, self._mu
         )
         self._readings: dict[tuple, Any] = {}
 

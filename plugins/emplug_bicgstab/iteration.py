@@ -31,7 +31,7 @@ class Iteration(emplug.Inverse):
             raise emplug.InputError("With a real shift, 'bicgstab' takes real right-hand sides. Solve each part.")
         count, tolerance, scale = block.rhs.shape[1], block.tolerance or self._tolerance, self._scale[:, None]
         x, iterations = np.zeros(block.rhs.shape, self._matrix.dtype), [0] * count
-        for column in np.flatnonzero(block.rhs.any(axis=0)):
+        for column in np.flatnonzero(block.rhs.any(axis=0)).tolist():
             watch = block.watches[column] if block.watches else None
             x[:, column], iterations[column] = self._column(self._scale * block.rhs[:, column], watch, tolerance)
             if block.progress:
