@@ -45,12 +45,14 @@ def _survey(kind):
     return nsem.Survey([nsem.sources.PlanewaveXYPrimary(receivers, 300.0)])
 
 
+def names(interface=emplug.Method):
+    """Of the built-in methods, whatever other plugins are installed."""
+    own = {folder.name for folder in (PAGE.parents[1] / "plugins").iterdir()}
+    return [n for n in emplug.available(interface) if type(emplug.create(n)).__module__.partition(".")[0] in own]
+
+
 def mixes():
     """Each kind of simulation with each built-in method, or none, in each role that it has."""
-
-    def names(interface):
-        return [n for n in emplug.available(interface) if not type(emplug.create(n)).__module__.endswith("sdirk")]
-
     for kind in SIMULATIONS:
         roles = {
             "discretization": sorted(names(emplug.Discretization), key="mfv".__ne__),

@@ -40,7 +40,7 @@ class Report:
         With a basis, the relative difference from the fine mesh's data that nine in ten of a probed
         source's data keep within.
     time_error : float or None
-        The time stepper's estimate of its relative error at the worst gate.
+        The time stepper's estimate of its relative error at the worst gate, if it makes one.
     solves : list of SolveRecord
     seconds : dict of str to float
         Wall time by stage.

@@ -183,7 +183,9 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
             space = self._space(problem, experiments, keep or several)
             schemes, errors = zip(*(stepping.data(space, one, data, "fields") for one in experiments), strict=True)
             solves, shifts = (sum(len(getattr(s, part)) for s in schemes) for part in ("stages", "shifts"))
-            self.report.details["stepper"], self.report.time_error = f"{solves} solves, {shifts} shifts", max(errors)
+            self.report.details["stepper"] = f"{solves} solves, {shifts} shifts"
+            if any(reading.errors for scheme in schemes for reading in scheme.readings):
+                self.report.time_error = max(errors)
             if self.basis is not None and self.basis.probes:
                 probed = self._basis_errors(problem, experiments, data, self._outermost(experiments))
                 record_error(self.report, self.basis, float(probed.max()), "In time")

@@ -29,7 +29,7 @@ def test_an_octree_has_a_level_ground_and_fine_cells_at_the_survey():
     survey, earth, _ = design.case("land", 0)
     mesh = emplug.design_mesh(survey, earth, "octree", 0.25)
     assert not ((mesh.cell_bounds[:, 4] < -1e-6) & (mesh.cell_bounds[:, 5] > 1e-6)).any()
-    assert emplug.containing_cells(mesh, np.zeros((1, 3)))[1].max() == mesh.h_gridded.min(axis=0).max()
+    assert emplug.containing_cells(mesh, np.zeros((1, 3)))[1][0] == pytest.approx(mesh.h_gridded.min(axis=0))
 
 
 def test_layers_inside_a_cell_conduct_side_by_side_and_in_series():

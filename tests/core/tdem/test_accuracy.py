@@ -9,6 +9,7 @@ from simpeg import maps
 from simpeg.electromagnetics import time_domain as tdem
 
 import emplug
+from benchmarks import mixes
 from tests import transients
 from tests.transients import MESH, Rx, Src, exact, worst_gate
 
@@ -53,7 +54,7 @@ def test_default_settings_in_other_earths(stepper, scale, solver):
     assert worst_gate(survey, ours, exact(survey, 1, scale)) < PROMISED[stepper]
 
 
-@pytest.mark.parametrize("stepper", emplug.available(emplug.TimeStepper))
+@pytest.mark.parametrize("stepper", mixes.names(emplug.TimeStepper))
 def test_error_estimate_is_near_the_error_or_above(stepper):
     survey = transients.survey(KINDS[1:2], np.geomspace(1e-4, 1e-3, 4))
     simulation = emplug.TDEMSimulation(MESH, survey, sigma=transients.modes()[0], stepper=stepper)

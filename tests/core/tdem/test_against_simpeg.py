@@ -6,6 +6,7 @@ import pytest
 from simpeg.electromagnetics import time_domain as tdem
 
 import emplug
+from benchmarks import mixes
 from tests import models, transients
 from tests.transients import ELECTRIC, MAGNETIC, RATES, simpeg_data, worst_gate
 
@@ -69,7 +70,7 @@ def test_fields():
     assert models.relative(receiver.eval(source, mesh, simulation.time_mesh, ours), data) < 1e-8
 
 
-@pytest.mark.parametrize("stepper", emplug.available(emplug.TimeStepper))
+@pytest.mark.parametrize("stepper", mixes.names(emplug.TimeStepper))
 def test_flux_has_no_divergence(stepper):
     mesh = models.tree_mesh()
     survey = transients.survey(MAGNETIC, GATES, sources=("inductive", "wire"))

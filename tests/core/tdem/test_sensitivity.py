@@ -11,6 +11,7 @@ from simpeg import directives, maps, meta
 from simpeg.electromagnetics import time_domain as tdem
 
 import emplug
+from benchmarks import mixes
 from tests import models, transients
 from tests.models import check_sensitivity, relative
 from tests.transients import ELECTRIC, MAGNETIC, MESH, RATES
@@ -23,7 +24,7 @@ def model_of(mesh):
     return np.log(models.earth(mesh, air=1e-5)[:, 0])
 
 
-@pytest.mark.parametrize("stepper", emplug.available(emplug.TimeStepper))
+@pytest.mark.parametrize("stepper", mixes.names(emplug.TimeStepper))
 def test_every_stepper(stepper):
     survey = transients.survey(KINDS, GATES, "ramp", ("dipole", "wire"))
     simulation = emplug.TDEMSimulation(MESH, survey, sigmaMap=maps.ExpMap(), stepper=stepper, time_steps=STEPS)

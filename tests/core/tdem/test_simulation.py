@@ -9,6 +9,7 @@ from simpeg import maps
 from simpeg.electromagnetics import time_domain as tdem
 
 import emplug
+from benchmarks import mixes
 from tests import models, transients
 from tests.models import relative
 from tests.transients import MESH, RATES, Rx, Src
@@ -43,7 +44,7 @@ def test_a_changed_survey_or_model_is_seen():
     assert relative(receiver.eval(source, MESH, simulation.time_mesh, fields), 2 * first[: receiver.nD]) < 1e-4
 
 
-@pytest.mark.parametrize("stepper", emplug.available(emplug.TimeStepper))
+@pytest.mark.parametrize("stepper", mixes.names(emplug.TimeStepper))
 def test_gates_before_anything_happens(stepper):
     receivers = transients.receivers((RATES[0], Rx.PointMagneticFluxDensity), [0.0, -1e-4], "z")
     survey = tdem.Survey([Src.CircularLoop(receivers, radius=31.0), Src.MagDipole([])])
