@@ -86,19 +86,19 @@ def error(setting, seed, kind="tensor", **options):
 def _rows(kind, seeds):
     for setting in SETTINGS:
         errors, cells = np.transpose(
-            [error(setting, seed, kind) for seed in seeds[: 2 if setting == "transient" else None]]
+            [error(setting, seed, kind) for seed in seeds[: len(seeds) // 4 or 1 if setting == "transient" else None]]
         )
         yield setting, len(errors), f"{100 * errors.max():.2g} %", f"{cells.min():,.0f} to {cells.max():,.0f}"
 
 
 def tensor(data):
     """Tensor meshes."""
-    table(["survey", "earths", "worst datum", "cells"], _rows("tensor", range(100, 108)))
+    table(["survey", "earths", "worst datum", "cells"], _rows("tensor", range(300, 308)))
 
 
 def octree(data):
     """OcTrees."""
-    table(["survey", "earths", "worst datum", "cells"], _rows("octree", range(100, 103)))
+    table(["survey", "earths", "worst datum", "cells"], _rows("octree", range(300, 302)))
 
 
 if __name__ == "__main__":

@@ -75,7 +75,7 @@ class Table:
             except ValueError:
                 raise InputError(
                     f"{self.path}, line {self.lines[n]}: {row[column]!r} is not a number with {decimal!r} as its "
-                    "decimal mark. Mend it, or leave it empty."
+                    "decimal mark. Mend it."
                 ) from None
         return values
 

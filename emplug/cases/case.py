@@ -2,6 +2,7 @@
 
 import functools
 import glob
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -42,11 +43,24 @@ class Case:
         asked.allow("kind", "stations", "components", *(("times", "waveform") if kind == "time" else ("frequencies",)))
         waveform, self._start = read_waveform(asked)
         stations, sources, rows = self._read_survey(asked, model, observed)
+        self._check_rows(asked, rows, sources)
+        keys.inputs += _named_files(keys.values, path.parent)
         with asked.blamed():
             self.mesh, self.conductivity = model.on_mesh(Survey(kind, rows, stations, sources, waveform).simpeg)
         self._check_inside(asked, stations, sources)
         place = functools.partial(model.grounded, self.mesh, self.conductivity)
         self.survey = Survey(kind, rows, stations, sources, waveform, place)
+        for name, source in sources.items():
+            ends = place(source.points[[0, -1]]) if len(source.points) > 1 else source.points[[0, 0]]
+            if np.ptp(ends, axis=0).any() and model.in_air(self.mesh, self.conductivity, ends):
+                raise keys.error("sources", f"an end of the wire {name!r} is in the air. Ground it, or close the wire.")
+
+    def _check_rows(self, asked: Keys, rows: list[data.Row], sources: dict[str, Source]) -> None:
+        for row in rows:
+            if self.kind == "time" and row.when <= self._start:
+                raise asked.error("times", f"{row.when:g} s is not after the current's first change. Give later times.")
+            if row.component.startswith("Bs") and sources[row.source].kind == "LineCurrent":
+                raise asked.error("components", "a wire has no secondary B of its own. Use B, or a loop or a dipole.")
 
     def _read_survey(self, asked: Keys, model: Model, observed: bool) -> tuple[dict, dict[str, Source], list[data.Row]]:
         keys, natural = self.keys, self.kind == "magnetotelluric"
@@ -116,3 +130,15 @@ class Case:
             if name not in emplug.available():
                 raise InputError(f"there is no method {name!r}. {suggestion(name, emplug.available())}")
             return emplug.create(name, **options)
+
+
+def _named_files(value: Any, folder: Path) -> list[Path]:
+    """Every file that any text in a case could name, whether or not this command reads it."""
+    if isinstance(value, dict | list):
+        return [
+            p for item in (value.values() if isinstance(value, dict) else value) for p in _named_files(item, folder)
+        ]
+    if not isinstance(value, str):
+        return []
+    name = value.replace("\\", "/")
+    return [folder / found for found in (name, *glob.glob(name, root_dir=folder)) if os.path.isfile(folder / found)]

@@ -21,6 +21,7 @@ _COLUMNS: dict[str, tuple[str, dict[str, float] | None]] = {
     "station": ("name|site|receiver|id|station_name|station_id", None),
     "source": ("transmitter|tx", None),
     "component": ("", None),
+    "unit": ("units", None),
     "x": ("east|easting", _LENGTHS),
     "y": ("north|northing", _LENGTHS),
     "z": ("elevation|elev", _LENGTHS),
@@ -86,11 +87,11 @@ class Columns:
     def error(self, row: int, message: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {message}")
 
-    def texts(self, name: str) -> list[str]:
+    def texts(self, name: str, may_miss: bool = False) -> list[str]:
         texts = [row[self._places[name]] for row in self._rows]
-        if "" in texts:
+        if "" in texts and not may_miss:
             raise self.error(texts.index(""), f"its {name} is empty. Give one.")
-        return [text[1:] if text[0] == "'" and _FORMULA.match(text) else text for text in texts]
+        return [text[1:] if text[:1] == "'" and _FORMULA.match(text) else text for text in texts]
 
     def numbers(self, name: str, may_miss: bool = False) -> np.ndarray:
         """In SI units. With `may_miss`, NaN stands for an empty cell."""

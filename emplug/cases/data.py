@@ -102,6 +102,9 @@ def read_observed(path: Path, kind: str, listeners: dict[str, Sequence[str]]) ->
             raise table.error(n, "its frequency must be above zero.")
         if rows.setdefault(row._replace(component=spellings[row.component.lower()]), n) != n:
             raise table.error(n, "an earlier row holds the same datum. Keep one.")
+    for n, (row, unit) in enumerate(zip(rows, table.texts("unit", True) if "unit" in table else (), strict=False)):
+        if unit.lower() not in ("", own := COMPONENTS[kind][row.component].lower(), own.replace("²", "2")):
+            raise table.error(n, f"its unit is {unit!r}. Give {row.component} in {COMPONENTS[kind][row.component]}.")
     values = sum(unit * table.numbers(part, may_miss=True) for unit, part in zip((1, 1j), parts, strict=False))
     errors = table.numbers("error", may_miss=True) if "error" in table else np.full(len(rows), np.nan)
     if (errors <= 0).any():
@@ -126,7 +129,7 @@ def read_soundings(paths: list[Path], keys: Keys, earth: Earth) -> tuple[dict[st
         stations = read_stations(keys, earth)
     else:
         points = local_points(soundings)
-        points[:, 2] = earth.ground(points)
+        points = np.c_[points, earth.ground(points)]
         stations = {sounding.name: point for sounding, point in zip(soundings, points, strict=True)}
     wanted = keys.array("frequencies", (None,), "a list of numbers, in Hz", None)
     names = COMPONENTS["magnetotelluric"]

@@ -24,7 +24,7 @@ class Sounding:
     Attributes
     ----------
     name : str
-    place : latitude and longitude in degrees, and elevation in metres
+    place : latitude and longitude in degrees
     """
 
     def __init__(self, path: Path) -> None:
@@ -33,7 +33,7 @@ class Sounding:
             from mt_metadata.transfer_functions.io.edi import EDI
         except ImportError:
             raise InputError(f"Reading {path} needs mt_metadata. Install it with: pip install 'emplug[edi]'") from None
-        text = _tidy(path)
+        text, self._blocks = _tidy(path)
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "tidy.edi").write_text(text, "utf-8")
             logger.disable("mt_metadata")
@@ -47,62 +47,86 @@ class Sounding:
             raise InputError(f"{path} uses exp(-iwt). Export it with exp(+iwt), as the EDI standard has it.")
         named = re.search(r"(?im)^\s*DATAID\s*=\s*\"?([^\"\n]*)", text)
         self.path, self.name = path, (named[1].strip() if named else "") or path.stem
-        self.place = np.array([self._edi.lat or 0, self._edi.lon or 0, self._edi.elev or 0], float)
+        self.place = tuple(_setting(text, key) or _setting(text, f"REF{key}") or 0.0 for key in ("LAT", "LONG?"))
+        channel = re.search(r"(?i)>\s*HMEAS[^>]*CHTYPE\s*=\s*HX[^>]*", text)
+        self._azimuth = (channel and _setting(channel[0], "AZM")) or 0.0
 
     def data(self) -> Iterator[tuple[float, str, complex, float]]:
         """Each frequency and component that is present, with its value and its error (NaN if it has none)."""
         edi = self._edi
-        angles = np.radians(
-            np.broadcast_to(0 if edi.rotation_angle is None else edi.rotation_angle, edi.frequency.shape)
-        )
-        tipper_angles = np.radians(getattr(edi, "data_dict", {}).get("trot.exp", np.degrees(angles)))
         for n, frequency in enumerate(edi.frequency):
-            # The file's x points `angle` east of north, its y a right angle further, and its z down.
-            turn, tipper_turn = (
-                np.array([[np.sin(a), np.cos(a)], [np.cos(a), -np.sin(a)]]) for a in (angles[n], tipper_angles[n])
-            )
-            parts: Any = (
-                [("Zx", "Zy"), _OHMS * turn, turn, edi.z, edi.z_err],
-                [("Tz",), -np.ones((1, 1)), tipper_turn, edi.t, edi.t_err],
-            )
-            for names, left, right, values, errors in parts:
-                if values is None:
-                    continue
-                # The reader gives zero for an empty value, which spoils every component that it turns into.
-                spoiled = (abs(left) > 1e-12) @ (values[n] == 0) @ (abs(right) > 1e-9).T
-                turned, variances = left @ values[n] @ right.T, left**2 @ errors[n] ** 2 @ right.T**2
-                for i, j in np.argwhere(~spoiled & np.isfinite(turned)):
-                    yield frequency, names[i] + "xy"[j], turned[i, j], np.sqrt(variances[i, j]) or np.nan
+            turn = self._turn(frequency, "ZROT", "RHOROT")
+            yield from _turned(frequency, ("Zx", "Zy"), turn, turn, _OHMS * edi.z[n], _OHMS * edi.z_err[n])
+            if edi.t is not None:
+                turn = self._turn(frequency, "TROT", "TROT.EXP", "ZROT")
+                yield from _turned(frequency, ("Tz",), -np.ones((1, 1)), turn, edi.t[n], edi.t_err[n])
+
+    def _turn(self, frequency: float, *names: str) -> np.ndarray:
+        """From the file's axes, whose x points at an angle east of north and whose y a right angle further.
+
+        The reader loses some of these angles, and does not sort the rest with their frequencies.
+        """
+        stated = [self._blocks[name] for name in (*names, "ROTSPEC") if name in self._blocks]
+        angle = stated[0][abs(np.array(self._blocks["FREQ"]) - frequency).argmin()] if stated else self._azimuth
+        sine, cosine = np.sin(np.radians(angle)), np.cos(np.radians(angle))
+        return np.array([[sine, cosine], [cosine, -sine]])
 
 
-def _tidy(path: Path) -> str:
-    """The reader takes anything that is not a number for zero, and a short block as it is."""
-    lines, owed, block = read_text(path).split("\n"), 0, 0
+def _turned(
+    frequency: float, rows: tuple[str, ...], left: np.ndarray, right: np.ndarray, values: np.ndarray, errors: np.ndarray
+) -> Iterator[tuple[float, str, complex, float]]:
+    # The reader gives zero for an empty value, which spoils every component that it turns into.
+    spoiled = (abs(left) > 1e-9) @ (values == 0) @ (abs(right) > 1e-9).T
+    turned, variances = left @ values @ right.T, left**2 @ errors**2 @ right.T**2
+    for i, j in np.argwhere(~spoiled & np.isfinite(turned)):
+        yield frequency, rows[i] + "xy"[j], turned[i, j], np.sqrt(variances[i, j]) or np.nan
+
+
+def _tidy(path: Path) -> tuple[str, dict[str, list[float]]]:
+    """The text and its blocks. The reader takes anything that is not a number for zero, and a short block as it is."""
+    lines, owed, start, name = read_text(path).split("\n"), 0, 0, ""
+    blocks: dict[str, list[float]] = {}
     for n, line in enumerate(lines):
         if line.lstrip().startswith(">"):
             if owed and not line.lstrip().startswith(">!"):
-                raise InputError(
-                    f"{path}, line {block}: its block does not have the count that it states. Export it again."
-                )
+                raise InputError(f"{path}, line {start}: its block is not as long as it states. Export it again.")
             if found := _BLOCK.match(line):
-                owed, block = int(found[2]), n + 1
+                name, owed, start = found[1].upper(), int(found[2]), n + 1
+            elif re.match(r"\s*>\s*SPECTRA\s", line, re.IGNORECASE):
+                for key in ("FREQ", "ROTSPEC"):
+                    if (value := _setting(line, key)) is not None:
+                        blocks.setdefault(key, []).append(value)
         elif owed:
-            terms = [
-                term.replace(",", ".") if term.count(",") == 1 and "." not in term else term for term in line.split()
-            ]
+            terms = [term if "." in term else term.replace(",", ".", 1) for term in line.split()]
             if not all(re.fullmatch(r"\*+|nan|[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", term.lower()) for term in terms):
-                raise InputError(
-                    f"{path}, line {n + 1}: {line.strip()[:40]!r} is not numbers parted by spaces. Mend it."
-                )
+                raise InputError(f"{path}, line {n + 1}: {line.strip()[:40]!r} is not numbers parted by spaces.")
             lines[n], owed = " ".join(terms), owed - len(terms)
+            blocks.setdefault(name, []).extend(np.nan if "*" in term else float(term) for term in terms)
     if owed or not any(line.strip().upper().startswith(">END") for line in lines):
         raise InputError(f"{path} has no >END, so it is cut short. Export it again.")
-    return "\n".join(line for line in lines if line.strip()) + "\n"
+    if len({len(values) for values in blocks.values()}) != 1 or "FREQ" not in blocks:
+        raise InputError(f"{path} does not have one value for each frequency in every block. Export it again.")
+    return "\n".join(line for line in lines if line.strip()) + "\n", blocks
+
+
+def _setting(text: str, key: str) -> float | None:
+    """The first value of KEY=, as a number or as degrees:minutes:seconds. The reader loses the sign of -0:30."""
+    found = re.search(rf"(?i)\b{key}\s*=\s*\"?([+-]?)(\d+(?:[.,]\d*)?(?:e[+-]?\d+)?(?::\d+(?:[.,]\d*)?)*)", text)
+    if found is None:
+        return None
+    size = sum(float(part.replace(",", ".")) / 60**n for n, part in enumerate(found[2].split(":")))
+    return -size if found[1] == "-" else size
 
 
 def local_points(soundings: list[Sounding]) -> np.ndarray:
-    """Metres east and north of the stations' middle, on a sphere, and the elevations."""
-    latitude, longitude = np.radians([sounding.place[:2] for sounding in soundings]).T
+    """Metres east and north of the stations' middle, on a sphere."""
+    seen: set[tuple] = set()
+    for sounding in soundings:
+        if len(soundings) > 1 and (sounding.place == (0, 0) or sounding.place in seen):
+            raise InputError(
+                f"{sounding.path} has no LAT and LONG of its own. Add them, or give the survey `stations`."
+            )
+        seen.add(sounding.place)
+    latitude, longitude = np.radians([sounding.place for sounding in soundings]).T
     east = (longitude - longitude[0] + np.pi) % (2 * np.pi) - np.pi
-    across = np.c_[(east - east.mean()) * np.cos(latitude), latitude - latitude.mean()]
-    return np.c_[_EARTH_RADIUS * across, [sounding.place[2] for sounding in soundings]]
+    return _EARTH_RADIUS * np.c_[(east - east.mean()) * np.cos(latitude), latitude - latitude.mean()]

@@ -59,6 +59,12 @@ class Model:
                 mesh = design_mesh(survey, self.earth, kind, fineness)
         return mesh, self.earth.conductivity(mesh) if self._values is None else self._values
 
+    @staticmethod
+    def in_air(mesh: BaseMesh, conductivity: np.ndarray, points: np.ndarray) -> bool:
+        """Whether any point has no ground right under it."""
+        below = points - [0, 0, 1e-3 * mesh.h[2].min()]
+        return bool((conductivity[containing_cells(mesh, below)[0]] <= AIR).any())
+
     def grounded(self, mesh: BaseMesh, conductivity: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Points, with those that are on the topography moved to the top of the cells that stand for it."""
         if self._values is not None or self.earth.topography is None:

@@ -19,6 +19,7 @@ from emplug.report import Report
 
 _FAN_IN = 8
 _WAIT_SECONDS = 60
+_OWN = "simulation", "client", "report", "sensitivity_path", "counter", "verbose"
 _FIXED = "_sigma", "_rho", "_mu", "_mui", "_permittivity", "_time_steps", "_t0"
 
 
@@ -53,21 +54,21 @@ class DistributedSimulation(BaseSimulation):
             return getattr(self.simulation, name)
         raise AttributeError(f"DistributedSimulation has no {name!r}. Its own simulation is `simulation`.")
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name[0] != "_" and name not in _OWN and hasattr(type(self.simulation), name):
+            setattr(self.simulation, name, value)
+        elif name[0] == "_" or name in _OWN:
+            super().__setattr__(name, value)
+        else:
+            raise AttributeError(f"Set {name!r} on the DistributedSimulation's own `simulation`.")
+
     @property
     def survey(self) -> Any:
         return self.simulation.survey
 
-    @survey.setter
-    def survey(self, survey: Any) -> None:
-        self.simulation.survey = survey
-
     @property
     def model(self) -> Any:
         return self.simulation.model
-
-    @model.setter
-    def model(self, model: Any) -> None:
-        self.simulation.model = model
 
     def fields(self, m: Any = None) -> "DistributedFields":
         """They stay on the workers. Indexing fetches one source's."""

@@ -61,6 +61,9 @@ class Earth:
         points = self.topography
         if points is not None and not (points.shape[1:] == (3,) and len(points) and np.isfinite(points).all()):
             raise InputError("The topography must be finite points, shaped (n, 3).")
+        for n, box in enumerate(self.boxes):
+            if box.lower[2] >= (self.tops[0] if points is None else points[:, 2].max()):
+                raise InputError(f"Box {n + 1} lies in the air. Give its z as elevations, which fall with depth.")
 
     def ground(self, points: np.ndarray) -> np.ndarray:
         """The elevation of the ground under each point. Beyond the topography it is that of its nearest point."""
@@ -82,8 +85,8 @@ class Earth:
     def conductivity(self, mesh: BaseMesh) -> np.ndarray:
         """S/m, shaped (n_cells,), or (n_cells, 3) if any cell is anisotropic.
 
-        A cell is air, or in a box, if its centre is. Layers inside one cell conduct side by side along x and y, and
-        in series along z.
+        A cell is in a box if its centre is. Layers inside one cell conduct side by side along x and y, and in series
+        along z. Where the ground cuts a cell, its share is stretched to fill it, and keeps its conductances.
         """
         floor, roof = mesh.cell_bounds[:, 4:].T
         horizontal, resistivity = np.zeros(mesh.n_cells), np.zeros(mesh.n_cells)
@@ -94,7 +97,8 @@ class Earth:
         sigma, centres = np.c_[horizontal, horizontal, 1 / resistivity], mesh.cell_centers
         for box in self.boxes:
             sigma[((centres >= box.lower) & (centres < box.upper)).all(axis=1)] = _pair(box.conductivity)[[0, 0, 1]]
-        sigma[centres[:, 2] > self.ground(centres)] = self.air
+        share = np.round(np.clip((self.ground(centres) - floor) / (roof - floor), 0, 1), 2)[:, None]
+        sigma = np.where(share > 0, sigma * np.c_[share, share, 1 / share.clip(0.05)], self.air)
         return sigma[:, 0].copy() if np.allclose(sigma[:, 0], sigma[:, 2], rtol=1e-9, atol=0) else sigma
 
 

@@ -42,14 +42,14 @@ def design_mesh(
     needs = Needs(survey, earth, fineness)
     if kind == "octree":
         return _octree(needs, fineness, earth)
-    nodes = [_nodes(needs, axis, fineness, _planes(earth, axis)) for axis in range(3)]
+    nodes = [_nodes(needs, axis, fineness, _planes(earth, axis, needs.level)) for axis in range(3)]
     _check_size(np.prod([len(x) - 1.0 for x in nodes]))
     return TensorMesh([np.diff(x) for x in nodes], [x[0] for x in nodes])
 
 
-def _planes(earth: Earth, axis: int) -> np.ndarray:
+def _planes(earth: Earth, axis: int, level: float) -> np.ndarray:
     faces = [corner[axis] for box in earth.boxes for corner in (box.lower, box.upper)]
-    return np.unique(np.r_[faces, earth.tops[int(earth.topography is not None) :] if axis == 2 else []])
+    return np.unique([*faces, level, *earth.tops[1:]] if axis == 2 else faces)
 
 
 def _widened(widths: np.ndarray, distances: np.ndarray, span: float, fineness: float) -> np.ndarray:
@@ -77,7 +77,7 @@ def _octree(needs: Needs, fineness: float, earth: Earth) -> TreeMesh:
     """The ground halves the mesh, so that no cell of any size lies across it if it is level."""
     across, down = needs.zones.widths[:, :2].min(), needs.zones.widths[:, 2].min()
     smallest, middle = np.array([min(across, _FLATTEST * down)] * 2 + [min(across, down)]), needs.box.mean(axis=0)
-    middle[2] = earth.ground(middle[None])[0]
+    middle[2] = needs.level
     if len(earth.tops) > 1:
         # A power of two of cells fills the first layer, which puts a seafloor on their faces.
         smallest[2] = (depth := abs(middle[2] - earth.tops[1])) / 2 ** max(np.ceil(np.log2(depth / smallest[2])), 0)

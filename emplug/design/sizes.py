@@ -15,6 +15,8 @@ from emplug.errors import InputError
 _PER_OFFSET = 24
 # Cells to a skin depth, in a layer that the field has crossed, and at a surface where H bends.
 _PER_SKIN, _PER_SKIN_AT_SURFACE = 8, 30
+# A layer guides a field for so many of its thicknesses. A horizontal H at a surface needs cells this much thinner.
+_GUIDED, _THINNER = 5, 10
 # The field is followed for so many skin depths, and the mesh ends so many skin depths or surveys away.
 _FOLLOWED, _PADDING_SKINS, _PADDING_SPANS = 2.0, 4.0, 10.0
 
@@ -36,6 +38,8 @@ class Needs:
     zones : Zones
     span : float
         The size of the survey, within which cells grow slowly.
+    level : float
+        The ground's usual elevation under the survey.
     box : (2, 3) array
         The corners of the mesh.
     """
@@ -50,6 +54,7 @@ class Needs:
         self._fastest, self.span = fastest, 0.0
         points = np.vstack([self._add_source(source) for source in survey.source_list if source.nD])
         survey_box = np.array([points.min(axis=0), points.max(axis=0)])
+        self.level = float(np.median(earth.ground(points)))
         self._add_layers(survey_box)
         self._add_boxes()
         rows = np.unique(np.vstack(self._rows), axis=0)
@@ -66,16 +71,18 @@ class Needs:
         if shape is None:
             gaps = KDTree(stations).query(stations, [2])[0].clip(self._thin.min() / 2, self._thick.max())
             self._add(stations, stations, np.c_[gaps, gaps, gaps] / 2)
-            self._add_surface(stations)
+            self._add_surface(stations, np.inf)
             self.span = max(self.span, np.linalg.norm(np.ptp(stations, axis=0)), gaps.max())
             return stations
         outline = shape.outline(max(np.ptp(shape.outline(np.inf), axis=0).max(), 1e-6) / 20)
         offsets = KDTree(outline).query(stations)[0]
         widths = offsets / _PER_OFFSET
         if hasattr(source, "waveform") or all(receiver.projField == "bSecondary" for receiver in source.receiver_list):
-            # Such data come from the ground's currents, which lie a skin depth down and are smooth.
+            # Such data come from the ground's currents, which are smooth and no nearer than the ground.
             heights = np.maximum(stations[:, 2] - self._earth.ground(stations), 0)
-            offsets = np.maximum(offsets, heights + self._thin.min() / 2)
+            # A transient's have sunk by its first gate.
+            sunk = self._thin.min() / 2 if hasattr(source, "waveform") or not (offsets + heights).all() else 0
+            offsets = np.maximum(offsets, heights + sunk)
             widths = offsets / (_PER_OFFSET if len(getattr(shape, "electrodes", ())) else _PER_SKIN)
         if not offsets.all():
             raise InputError("A receiver lies on its source, where no cell is small enough. Move it.")
@@ -84,7 +91,8 @@ class Needs:
         nearest = stations[offsets.argmin()]
         ends = nearest, outline[np.linalg.norm(outline - nearest, axis=1).argmin()]
         self._add(np.min(ends, axis=0), np.max(ends, axis=0), np.full(3, widths.min()))
-        self._add_surface(stations)
+        bends = any(r.projField not in ("e", "j") and r.orientation[:2].any() for r in source.receiver_list)
+        self._add_surface(stations, widths / _THINNER if bends else np.inf)
         points = np.r_[stations, outline]
         self.span = max(
             self.span,
@@ -94,17 +102,19 @@ class Needs:
         )
         return points
 
-    def _add_surface(self, stations: np.ndarray) -> None:
+    def _add_surface(self, stations: np.ndarray, heights: Any) -> None:
         for n, top in enumerate(self._earth.tops):
             skin = self._thin[max(n - 1, 0) : n + 1].min()
             level = self._earth.ground(stations) if n == 0 else top
-            close = stations[abs(stations[:, 2] - level) < skin / _PER_SKIN]
-            self._add(close, close, [np.inf, np.inf, skin / _PER_SKIN_AT_SURFACE])
+            widths = np.full(stations.shape, np.inf)
+            widths[:, 2] = np.minimum(heights, skin / _PER_SKIN_AT_SURFACE)
+            close = abs(stations[:, 2] - level) < skin / _PER_SKIN
+            self._add(stations[close], stations[close], widths[close])
 
     def _add_layers(self, survey_box: np.ndarray) -> None:
         """Each layer, as far as the field reaches into it at each of a range of rates."""
         earth, (lower, upper) = self._earth, survey_box
-        ground = earth.ground(survey_box) if earth.topography is None else earth.topography[:, 2]
+        ground = earth.ground(lower + np.indices((21, 21, 1)).reshape(3, -1).T / 20 * (upper - lower))
         tops = np.r_[ground.max(), earth.tops[1:]]
         bottoms = np.r_[earth.tops[1:], -np.inf]
         ratio = self._thick[0] / self._thin[0]
@@ -117,7 +127,8 @@ class Needs:
             roof, floor = np.interp([nearest - _FOLLOWED, farthest + _FOLLOWED], depths, levels)
             reached = (tops > floor) & (bottoms < roof)
             # Sideways the field runs in the most resistive layer that it reaches, and its errors add up on the way.
-            along = skins[reached].max()
+            # A thin layer guides it only so far.
+            along = np.minimum(skins, skins[reached].min() + _GUIDED * (tops - bottoms))[reached].max()
             across = along / _PER_SKIN / np.sqrt(np.clip(self.span / along / 3, 1, 3))
             for top, bottom, skin in zip(tops[reached], bottoms[reached], skins[reached], strict=True):
                 corners = [*lower[:2], max(bottom, floor)], [*upper[:2], min(top, roof)]

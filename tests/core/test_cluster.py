@@ -57,6 +57,18 @@ def test_results_are_the_serial_ones(client, build):
             assert models.relative(ours, exact) < 1e-8
 
 
+def test_a_derived_background_and_coarse_mesh_are_the_whole_survey_s(client):
+    serial, spread = frequency(primary="hankel"), emplug.DistributedSimulation(frequency(primary="hankel"), client, 3)
+    for model in (MODEL, MODEL + 0.3):
+        np.testing.assert_allclose(spread.dpred(model), serial.dpred(model), rtol=1e-7)
+    whole, part = (
+        emplug.FDEMSimulation(models.nested_tensors()[0], models.wire_survey(shifts=(0, 200)), sigma=1.0, basis="msfv")
+        for _ in range(2)
+    )
+    part.keep_sources([0])
+    assert part._prepared_basis().description == whole._prepared_basis().description
+
+
 def test_workers_keep_their_factors_and_get_a_model_once(client):
     spread = emplug.DistributedSimulation(frequency(), client)
     fields = spread.fields(MODEL)
@@ -75,7 +87,7 @@ def test_changes_warnings_and_errors_reach_across(client):
     simulation = frequency()
     spread = emplug.DistributedSimulation(simulation, client, groups=5)
     spread.dpred(MODEL)
-    simulation.mu = models.permeability(MESH)
+    spread.mu = models.permeability(MESH)
     np.testing.assert_allclose(spread.dpred(MODEL), simulation.dpred(MODEL), rtol=1e-8)
     with pytest.warns(emplug.AccuracyWarning, match="too small for the last gate"):
         emplug.DistributedSimulation(time(), client).dpred(MODEL - 3)

@@ -5,6 +5,7 @@ import pytest
 from discretize import TensorMesh
 from hypothesis import given
 from hypothesis import strategies as st
+from simpeg.electromagnetics import frequency_domain as fdem
 
 import emplug
 from benchmarks import design
@@ -44,3 +45,16 @@ def test_bad_input():
         emplug.design_mesh(models.wire_survey(), -1)
     with pytest.raises(emplug.InputError, match="over 50,000,000 cells"):
         emplug.design_mesh(models.wire_survey((1e7,)), 10.0)
+
+
+def test_a_horizontal_h_on_anisotropic_ground():
+    receivers = [fdem.receivers.PointMagneticField([(0, 400, 0)], "y", part) for part in ("real", "imag")]
+    survey = fdem.Survey([fdem.sources.LineCurrent(receivers, 10.0, np.array([(-50, 0, 0), (50, 0, 0)]))])
+    mesh = emplug.design_mesh(survey, earth := emplug.Earth([0], [(0.05, 0.005)]))
+    sigma = earth.conductivity(mesh)
+    assert (
+        models.relative(
+            *(emplug.FDEMSimulation(mesh, survey, sigma=sigma, primary=p).dpred() for p in (None, "hankel"))
+        )
+        < 0.02
+    )

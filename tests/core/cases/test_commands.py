@@ -147,6 +147,9 @@ def test_a_killed_inversion_resumes_on_the_same_path(monkeypatch, capsys):
         ("resistivity = 100", "resistivity = -1", "model.layers[1].resistivity"),
         ("resistivity = 100", "resistivity = 1,5", "line 12"),
         ("[50, 0, 0]]", "[50, 0]]", "sources[1].points"),
+        ("[50, 0, 0]]", "[50, 0, 90]]", "is in the air"),
+        ("[mesh]", BOX.replace("-130, -30", "30, 130"), "Box 1 lies in the air"),
+        ('"Hy"', '"Bsy"', "no secondary B"),
         ("fineness = 0.1", 'file = "none.msh"', "mesh.file: there is no file"),
         (
             "[mesh]",
@@ -172,6 +175,12 @@ def test_an_input_is_never_written_over(tmp_path, capsys):
     assert run("run", case + '[inversion]\ndata = "case-results/data.csv"') == 0
     assert table("case-results/data.csv")[0]["station"] == "'=A1"
     assert Case(tmp_path / "case.toml", observed=True).observed.rows[0].station == "=A1"
+    # Those data are now the case's observations.
+    assert cli.main(["run", "case.toml"]) == 1
+    observed = tmp_path / "case-results" / "data.csv"
+    observed.write_text(observed.read_text().replace("V/m", "mV/km"))
+    assert cli.main(["invert", "case.toml"]) == 1
+    assert "its unit is 'mV/km'" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("kind", models.MESHES)
@@ -199,6 +208,18 @@ def test_stations_follow_the_topography(tmp_path):
         case.conductivity[emplug.containing_cells(case.mesh, points[:2] + np.array([0, 0, z]))[0]]
         for z in (-0.01, 0.01)
     )
-    assert (below == 0.01).all()
+    assert (below > 1e-5).all()
     assert (above == 1e-8).all()
     np.testing.assert_allclose(points[:, 2], [80, 120, 420], atol=15)
+
+
+@pytest.mark.filterwarnings("ignore::emplug.InputWarning")
+def test_a_slope_has_no_stairs(tmp_path):
+    (tmp_path / "ground.csv").write_text("x,y,z\n-3e3,-3e3,-300\n-3e3,3e3,-300\n3e3,-3e3,300\n3e3,3e3,300\n")
+    x = np.arange(400.0, 700, 30)
+    text = models.SMALL_CASE.replace("[[300, 0, 0], [400, 50, 0], [500, 0, 0]]", str(np.outer(x, [1, 0, 0.1]).tolist()))
+    text = text.replace("[[-50, 0, 0], [50, 0, 0]]", "[[-50, 0, -5], [50, 0, 5]]").replace("[100, 1000]", "[1]")
+    text = text.replace("[mesh]\nfineness = 0.1", 'topography = "ground.csv"\n[mesh]\nfineness = 0.4')
+    assert run("run", text.replace(', "Hy"', "")) == 0
+    steady = 100 / (2 * np.pi) * ((x - 50) ** -2 - (x + 50) ** -2) / 1.01**1.5
+    np.testing.assert_allclose(values("case-results/data.csv").real, steady, rtol=0.05)

@@ -106,7 +106,19 @@ def test_edi_files_turn_to_east_north_and_up(tmp_path):
         {k: v[0] for k, v in data.items()}
     )
     assert Sounding(other).name == "A 1"
-    np.testing.assert_allclose(local_points([Sounding(path), Sounding(other)]), [(-278, 0, 12), (278, 0, 12)], atol=0.1)
+    np.testing.assert_allclose(local_points([Sounding(path), Sounding(other)]), [(-278, 0), (278, 0)], atol=0.1)
+    with pytest.raises(emplug.InputError, match="no LAT and LONG of its own"):
+        local_points([Sounding(path), Sounding(path)])
     path.write_text(path.read_text()[:-30])
     with pytest.raises(emplug.InputError, match="cut short"):
         Sounding(path)
+
+
+def test_edi_angles_follow_their_frequencies_and_places_keep_their_signs(tmp_path):
+    text = edi([[1, 30 + 30j], [-20 - 20j, 2]], (0.1, 0.3), longitude="-0:30:00")
+    rising = text.replace(">FREQ //2\n1.000000e+01 1.000000e+00", ">FREQ //2\n10 100")
+    turned = rising.replace(">ZROT //2\n0.000000e+00 0.000000e+00", ">ZROT //2\n90 0\n>TROT.EXP //2\n0 0")
+    (path := tmp_path / "a.edi").write_text(turned)
+    data = {name: value for _, name, value, _ in Sounding(path).data()}
+    assert (data["Zxy"], data["Tzx"]) == pytest.approx((-1e3 * mu_0 * (30 + 30j), -0.3 - 0.3j))
+    assert Sounding(path).place == (60, -0.5)
