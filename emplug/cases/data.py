@@ -1,10 +1,11 @@
 """The rows of a case's data: asked for in the case file, or observed."""
 
 import warnings
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -86,21 +87,25 @@ def read_observed(path: Path, kind: str, listeners: dict[str, Sequence[str]]) ->
     """From a CSV file like the one that a run writes. Rows with an empty value are left out."""
     when, parts = ("time", ("value",)) if kind == "time" else ("frequency", ("real", "imaginary"))
     table = Columns(path, ("station", when, "component", *parts, *(("source",) if len(listeners) > 1 else ())))
-    stations, spellings = table.texts("station"), {name.lower(): name for name in COMPONENTS[kind]}
+    stations = table.texts("station")
     sources = table.texts("source") if "source" in table and kind != "magnetotelluric" else [*listeners] * len(stations)
-    known: dict[str, Any] = {source: set(names) for source, names in listeners.items()}
+    source_names, components = _spellings(listeners), _spellings(COMPONENTS[kind])
+    station_names = {source: _spellings(names) for source, names in listeners.items()}
+
+    def known(n: int, noun: str, name: str, spellings: dict[str, str]) -> str:
+        if (found := spellings.get(name) or spellings.get(name.casefold())) is None:
+            raise table.error(
+                n, f"the case has no {noun} {name!r} here. {suggestion(name, {*spellings.values()}):.300}"
+            )
+        return found
+
     rows: dict[Row, int] = {}
     for n, row in enumerate(map(Row, sources, stations, table.numbers(when).tolist(), table.texts("component"))):
-        for noun, name, names in (
-            ("source", row.source, known),
-            ("station", row.station, known.get(row.source, ())),
-            ("component", row.component.lower(), spellings),
-        ):
-            if name not in names:
-                raise table.error(n, f"the case has no {noun} {name!r} here. {suggestion(name, names):.300}")
+        source = known(n, "source", row.source, source_names)
+        station = known(n, "station", row.station, station_names[source])
         if kind != "time" and row.when <= 0:
             raise table.error(n, "its frequency must be above zero.")
-        if rows.setdefault(row._replace(component=spellings[row.component.lower()]), n) != n:
+        if rows.setdefault(Row(source, station, row.when, known(n, "component", row.component, components)), n) != n:
             raise table.error(n, "an earlier row holds the same datum. Keep one.")
     for n, (row, unit) in enumerate(zip(rows, table.texts("unit", True) if "unit" in table else (), strict=False)):
         if unit.lower() not in ("", own := COMPONENTS[kind][row.component].lower(), own.replace("²", "2")):
@@ -118,6 +123,12 @@ def read_observed(path: Path, kind: str, listeners: dict[str, Sequence[str]]) ->
         )
         warnings.warn(message, InputWarning, stacklevel=2)
     return Observed([row for row, keep in zip(rows, kept, strict=True) if keep], np.asarray(values)[kept], errors[kept])
+
+
+def _spellings(names: Collection[str]) -> dict[str, str]:
+    """Each name as it is, and in any case if no other name shares that."""
+    counts = Counter(name.casefold() for name in names)
+    return {name.casefold(): name for name in names if counts[name.casefold()] == 1} | {name: name for name in names}
 
 
 def read_soundings(paths: list[Path], keys: Keys, earth: Earth) -> tuple[dict[str, np.ndarray], Observed]:

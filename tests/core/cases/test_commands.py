@@ -178,7 +178,9 @@ def test_an_input_is_never_written_over(tmp_path, capsys):
     # Those data are now the case's observations.
     assert cli.main(["run", "case.toml"]) == 1
     observed = tmp_path / "case-results" / "data.csv"
-    observed.write_text(observed.read_text().replace("V/m", "mV/km"))
+    observed.write_text(observed.read_text().lower())
+    assert Case(tmp_path / "case.toml", observed=True).observed.rows[0][1::2] == ("=A1", "Ex")
+    observed.write_text(observed.read_text().replace("v/m", "mV/km"))
     assert cli.main(["invert", "case.toml"]) == 1
     assert "its unit is 'mV/km'" in capsys.readouterr().err
 
