@@ -58,7 +58,7 @@ class FourierPrimary(emplug.PrimaryField):
         return SectionBackground(mesh, conductivity, problem, axes(self.strike), origin)
 
     def conductivity(self, mesh: BaseMesh) -> np.ndarray:
-        """The model that equals the background, and so needs no 3D solve: (n_cells,), or (n_cells, 3) if anisotropic."""
+        """The model that equals the background, and so needs no 3D solve, shaped (n_cells,) or (n_cells, 3)."""
         values = self._earth(mesh, None)[1]
         return values[:, 0].copy() if values.shape[1] == 1 else values.copy()
 

@@ -12,7 +12,6 @@ import emplug
 from emplug import shapes
 from emplug_fourier import receivers
 from emplug_fourier.receivers import Request
-from emplug_fourier.section import Section
 from emplug_fourier.segments import distances
 from emplug_fourier.sizes import Problem
 from emplug_fourier.sources import Source

@@ -86,7 +86,7 @@ class _Lines:
                 )
         if len(rows) < count:
             raise emplug.InputError(
-                f"{self.path} is cut short: it has {len(rows)} of the {count} lines for {what}. Copy or export it again."
+                f"{self.path} is cut short: it has {len(rows)} of the {count} lines for {what}. Copy it again."
             )
         return np.reshape(rows, (count, -1 if count else columns))
 
@@ -106,7 +106,7 @@ def _regions(path: Path) -> tuple[dict[str, str], np.ndarray]:
     count, kind = settings.get("number of regions", ""), settings.get("anisotropy", "").lower() or "isotropic"
     if not count.isdecimal() or not int(count):
         raise emplug.InputError(
-            f"{path} has no line 'Number of regions:' with a count. It is cut short, or not a MARE2DEM .resistivity file."
+            f"{path} has no line 'Number of regions:' with a count. It is cut short, or no .resistivity file."
         )
     if kind not in _COLUMNS:
         raise emplug.InputError(f"{path} has the anisotropy {kind!r}. A section takes: {', '.join(_COLUMNS)}.")
