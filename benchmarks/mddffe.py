@@ -181,7 +181,7 @@ def _tiny() -> Case:
     return Case(mesh, _survey((-500, -1400), np.array([500.0]), -1500), sigma, _layers(mesh))
 
 
-def _race(build: Callable[[], Case], primary: str | None) -> None:
+def _race(build: Callable[[], Case], primary: str) -> None:
     """Each method at the coarsest refinement that keeps every station within 3 %, and the default."""
     case = build()
     reference = _run(case, MDDFFE(refinement=1.5), primary)[0]
@@ -212,11 +212,6 @@ def _race(build: Callable[[], Case], primary: str | None) -> None:
 def speed_bathymetry(_: Path | None) -> None:
     """A resistor under 2D bathymetry, over fourier-2.5d."""
     _race(bathymetry, "fourier-2.5d")
-
-
-def speed_full_field(_: Path | None) -> None:
-    """The same earth, with no primary field."""
-    _race(bathymetry, None)
 
 
 def speed_hill(_: Path | None) -> None:
@@ -277,4 +272,11 @@ def inversion(_: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    main(reservoir, convergence, formulations, speed_bathymetry, speed_full_field, speed_hill, inversion)
+    main(
+        reservoir,
+        convergence,
+        formulations,
+        speed_bathymetry,
+        speed_hill,
+        inversion,
+    )
