@@ -29,7 +29,7 @@ def _seconds(work, *arguments):
 
 
 def workers(data):
-    """Data and a gradient for a new model: the ore body on 48^3 cells at 8 frequencies. The median of three."""
+    """Data and a gradient for a new model: the ore body on 48^3 cells at 8 frequencies. The median of five."""
 
     def seconds(count):
         simulation, sigma = _simulation(48, np.geomspace(30, 3000, 8))
@@ -39,7 +39,7 @@ def workers(data):
             def iteration(model):
                 spread.Jtvec(model, 1 / spread.dpred(model))
 
-            return np.median([_seconds(iteration, sigma * factor) for factor in (1, 1.5, 2, 3)][1:])
+            return np.median([_seconds(iteration, sigma * factor) for factor in (1, 1.5, 2, 3, 2.5, 1.2)][1:])
 
     one, two = seconds(1), seconds(2)
     table(["workers of one thread", "time", "gain"], [(1, f"{one:.3g} s", 1), (2, f"{two:.3g} s", f"{one / two:.2f}")])

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import functools
+import logging
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -93,6 +94,8 @@ def _cluster(options: argparse.Namespace) -> Iterator[Callable[[Any], Any]]:
         if options.workers:
             threads = max(1, emplug.threads.count() // options.workers)
             local = {"threads_per_worker": threads, "dashboard_address": None, "host": "127.0.0.1"}
+            # A worker that is shut down in the middle of a heartbeat logs a traceback.
+            local["silence_logs"] = logging.CRITICAL
             return stack.enter_context(distributed.Client(n_workers=options.workers, **local))
         try:
             return stack.enter_context(distributed.Client(options.scheduler))
