@@ -14,7 +14,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import emplug
-from emplug_fourier.mddffe import MDDFFE
+from emplug_fourier.mddffe import MDDFFE, CondensedSolver
 
 if TYPE_CHECKING:
     import numpy as np
@@ -121,4 +121,4 @@ def _section(given: Any) -> Section:
 
 @emplug.hookimpl
 def emplug_methods() -> list[type[emplug.Method]]:
-    return [FourierPrimary, MDDFFE]
+    return [FourierPrimary, MDDFFE, CondensedSolver]
