@@ -88,7 +88,7 @@ def run(folder: Path) -> list[Path]:
     primary: Any = emplug.create("fourier-2.5d", section=polygons(), tolerance=TOLERANCE)
     background = primary.conductivity(mesh)
     simulation = emplug.FDEMSimulation(mesh, survey=survey, sigma=background, primary=primary, progress=True)
-    fields = []
+    fields: list[np.ndarray] = []
     for sigma, words in ((background, "The section alone"), (with_reservoir(mesh, background), "With the reservoir")):
         print(f"{words}. The first run also compiles the kernels." if not fields else f"{words}.")
         simulation.sigma = sigma

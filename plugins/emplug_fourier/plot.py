@@ -87,7 +87,8 @@ def _departures(mesh: BaseMesh, strike: str, background: np.ndarray, model: np.n
     """The outline, in the section, of the cells where the model is not the background."""
     if model is None:
         return np.empty((0, 2, 2))
-    differs = ~np.isclose(*(tensors.with_components(v, 6) for v in (model, background)), 1e-9, 0).all(axis=1)
+    model, background = tensors.with_components(model, 6), tensors.with_components(background, 6)
+    differs = ~np.isclose(model, background, rtol=1e-9, atol=0).all(axis=1)
     grid = section_of(mesh, np.ones((mesh.n_cells, 1)), strike)
     bounds = np.unique(mesh.cell_bounds[differs][:, [0, 1, 4, 5] if strike == "y" else [2, 3, 4, 5]], axis=0)
     across, up = ((nodes[1:] + nodes[:-1]) / 2 for nodes in (grid.across, grid.up))

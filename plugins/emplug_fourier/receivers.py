@@ -18,6 +18,8 @@ from emplug_fourier.spectra import Spectra
 _FREE_SPACE = GridSection(np.arange(2.0), np.arange(2.0), np.full((1, 1, 3), 1e-20))
 # A field this many times less converged than the tolerance gets a warning.
 _POOR = 5
+# The estimate for a sum of nothing but noise is little more than this, so it is never accepted.
+_HOPELESS = 0.05
 # The ratio of offsets along strike that one set of triangles can serve.
 _RANGE = 25
 
@@ -62,11 +64,11 @@ def _together(
     spectra = Spectra(equations(problem), sources, requests, free)
     wavenumbers, everything = spectra.first_wavenumbers(), range(len(requests))
     values, errors = map(list, zip(*spectra.fields(wavenumbers, everything), strict=True))
-    if again := [n for n in everything if errors[n].max() > problem.tolerance]:
+    if again := [n for n in everything if errors[n].max() > min(problem.tolerance, _HOPELESS)]:
         for n, (value, error) in zip(again, spectra.fields(wavenumbers.doubled(), again), strict=True):
             better = error < errors[n]
             values[n][better], errors[n][better] = value[better], error[better]
-    if poor := sum((error > _POOR * problem.tolerance).sum() for error in errors):
+    if poor := sum((error > min(_POOR * problem.tolerance, _HOPELESS)).sum() for error in errors):
         worst = int(np.argmax([error.max() for error in errors]))
         offset = requests[worst].points[errors[worst].argmax()] - sources[requests[worst].source].points.mean(axis=0)
         warnings.warn(

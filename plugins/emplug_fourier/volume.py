@@ -48,7 +48,7 @@ class Volume:
         sampling, values = equations.elements.sampling(places.across, field), np.zeros((len(places.row), 3), complex)
         for load, column in zip(equations.loads[number], equations.columns[number], strict=True):
             transform = Transform(self._sources[number], load, places, equations.decay)
-            needed = np.flatnonzero(transform.needed(wavenumbers))
+            needed = np.flatnonzero(transform.needed(wavenumbers)).tolist()
             if missing := [n for n in needed if n not in self._solutions]:
                 self._solve(missing)
             spectra = np.zeros((sampling.shape[0], len(wavenumbers.values)), complex)
