@@ -6,18 +6,20 @@ import numpy as np
 from scipy.sparse.linalg import spsolve
 
 import emplug
-from emplug.testing.suite import Suite, half_space, require, require_close, small_mesh, wire_survey
+from emplug.testing.suite import Suite, buried_cells, half_space, require, require_close, small_mesh, wire_survey
 
 
 class LinearSolverSuite(Suite):
     """Set `discretization` to one that offers what the solver needs."""
 
     interface = emplug.LinearSolver
-    discretization = "mfv"
+    discretization: Any = "mfv"
 
     def _simulation(self, solver: Any) -> emplug.FDEMSimulation:
         mesh = small_mesh()
-        sigma = half_space(mesh) * np.random.default_rng(0).uniform(0.3, 3, mesh.n_cells)
+        sigma = np.where(
+            buried_cells(mesh), np.random.default_rng(0).uniform(0.05, 0.2, mesh.n_cells), half_space(mesh)
+        )
         return emplug.FDEMSimulation(
             mesh, wire_survey(), sigma=sigma, discretization=self.discretization, linear_solver=solver
         )

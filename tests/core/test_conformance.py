@@ -31,7 +31,7 @@ class TestFourier(testing.PrimaryFieldSuite):
 
 
 class TestMDDFFE(testing.DiscretizationSuite):
-    method, order = "mddffe", None
+    method, order = emplug.create("mddffe", order=2, refinement=0.45), None
 
 
 class TestMSFV(testing.ReducedBasisSuite):
@@ -56,6 +56,10 @@ class TestPotentials(testing.LinearSolverSuite):
 
 class TestBiCGSTAB(testing.LinearSolverSuite):
     method, discretization = "bicgstab", "a-phi-j"
+
+
+class TestCondensed(testing.LinearSolverSuite):
+    method, discretization = "condensed", emplug.create("mddffe", order=1, refinement=0.21)
 
 
 class TestBackwardEuler(testing.TimeStepperSuite):
