@@ -107,7 +107,7 @@ def write(path: Path, mesh: TensorMesh | TreeMesh, model: np.ndarray | None = No
             # discretize rounds these to millimetres, which moves the ground of an OcTree by centimetres.
             lines, corner = draft.read_bytes().split(b"\n"), [*mesh.origin[:2], mesh.nodes_z[-1]]
             exact = [h[:1] for h in mesh.h] if isinstance(mesh, TreeMesh) else [*mesh.h[:2], mesh.h[2][::-1]]
-            rows = [corner, np.concatenate(exact)] if isinstance(mesh, TreeMesh) else [corner, *exact]
+            rows: list[Any] = [corner, np.concatenate(exact)] if isinstance(mesh, TreeMesh) else [corner, *exact]
             lines[1 : 1 + len(rows)] = (" ".join(f"{value:.15g}" for value in row).encode() for row in rows)
             file.write(b"\n".join(lines))
             return path

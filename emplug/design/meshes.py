@@ -1,6 +1,7 @@
 """Tensor meshes and OcTrees whose cells meet a survey's needs."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ def design_mesh(
     if kind == "octree":
         return _octree(needs, fineness, earth)
     nodes = [_nodes(needs, axis, fineness, _planes(earth, axis, needs.level)) for axis in range(3)]
-    _check_size(np.prod([len(x) - 1.0 for x in nodes]))
+    _check_size(math.prod(len(x) - 1 for x in nodes))
     return TensorMesh([np.diff(x) for x in nodes], [x[0] for x in nodes])
 
 

@@ -72,7 +72,7 @@ class Needs:
             gaps = KDTree(stations).query(stations, [2])[0].clip(self._thin.min() / 2, self._thick.max())
             self._add(stations, stations, np.c_[gaps, gaps, gaps] / 2)
             self._add_surface(stations, np.inf)
-            self.span = max(self.span, np.linalg.norm(np.ptp(stations, axis=0)), gaps.max())
+            self.span = max(self.span, _diameter(stations), gaps.max())
             return stations
         outline = shape.outline(max(np.ptp(shape.outline(np.inf), axis=0).max(), 1e-6) / 20)
         offsets = KDTree(outline).query(stations)[0]
@@ -98,7 +98,7 @@ class Needs:
             self.span,
             offsets.max(),
             4 * (stations[:, 2] - self._earth.ground(stations)).max(),
-            np.linalg.norm(np.ptp(points, axis=0)),
+            _diameter(points),
         )
         return points
 
@@ -154,6 +154,10 @@ class Needs:
         lower = np.minimum(survey_box[0], [np.inf, np.inf, self._earth.tops[0]])
         upper = np.maximum(survey_box[1], [-np.inf, -np.inf, self._earth.ground(survey_box).max()])
         return np.array([lower - padding, upper + padding])
+
+
+def _diameter(points: np.ndarray) -> float:
+    return float(np.linalg.norm(np.ptp(points, axis=0)))
 
 
 def _rates(survey: Any) -> tuple[float, float]:

@@ -60,7 +60,7 @@ class SecondarySystem(PotentialSystem):
         self._background, self._cache = background, cache
         self._without = PotentialPencil(self._grid, background.conductivity, None, mu_0)
         changed = anomalies.difference(materials.conductivity.values, background.conductivity).any(axis=1)
-        self._anomalous = self._touching(changed | (materials.permittivity is not None))
+        self._anomalous = self._touching(np.asarray(changed | (materials.permittivity is not None)))
 
     def right_hand_side(self, source: emplug.SourceTerms) -> np.ndarray:
         anomalies.check_electrodes(self._grid.mesh, self._materials, self._background.conductivity, source.source)

@@ -53,7 +53,7 @@ class Iteration(emplug.Inverse):
         cut = tolerance / 10
         while spent < self._limit:
             residual = rhs - matrix @ x
-            size = np.linalg.norm(residual)
+            size = float(np.linalg.norm(residual))
             if size == 0:
                 return x, spent
             # SciPy's test for a breakdown is absolute, so the residual is brought to a norm of one.
