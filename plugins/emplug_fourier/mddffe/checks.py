@@ -57,7 +57,8 @@ def inside_subdomains(method: MDDFFE, points: np.ndarray) -> np.ndarray:
     """The mask of the points of the section that lie in the given subdomains."""
     if (boxes := given_boxes(method)) is None:
         return np.full(len(points), method.subdomains is not None)
-    return ((points[:, None] >= boxes[:, ::2]) & (points[:, None] <= boxes[:, 1::2])).all(axis=2).any(axis=1)
+    between = (points[:, None] >= boxes[:, ::2]) & (points[:, None] <= boxes[:, 1::2])
+    return np.asarray(np.asarray(between.all(axis=2)).any(axis=1))
 
 
 def check_period(method: MDDFFE, period: float, centre: float, geometry: Geometry, ends: np.ndarray) -> None:

@@ -107,8 +107,8 @@ def skewed(raster: Raster, axes: list[int], properties: list[np.ndarray]) -> np.
     """The columns in which strike is not a principal axis of every tensor. Those couple the modes as 3D bodies do."""
     mask = np.zeros(raster.cells.shape, bool)
     for values in (values for values in properties if values.shape[1] == 6):
-        mask |= values[:, [3, 4 + axes[1]]].any(axis=1)[raster.cells]
-    return mask.any(axis=1)
+        mask |= np.asarray(values[:, [3, 4 + axes[1]]].any(axis=1))[raster.cells]
+    return np.asarray(mask.any(axis=1))
 
 
 def difference(values: np.ndarray, background: np.ndarray | None = None) -> np.ndarray:

@@ -104,8 +104,8 @@ def _triangles(earth: Earth, sizes: Grading, lower: np.ndarray, upper: np.ndarra
     lines = [sizes.along(n).grid(np.r_[lower[n], raster.planes[2 * n], upper[n]]) for n in (0, 1)]
     x, z = (raster.index(2 * n, (line[1:] + line[:-1]) / 2) for n, line in enumerate(lines))
     upright, level = np.zeros((len(x) - 1, len(z)), bool), np.zeros((len(x), len(z) - 1), bool)
-    upright[np.diff(x) > 0] = earth.jumps[0].any(axis=1)[:, z]
-    level[:, np.diff(z) > 0] = earth.jumps[2].any(axis=1)[x]
+    upright[np.diff(x) > 0] = np.asarray(earth.jumps[0].any(axis=1))[:, z]
+    level[:, np.diff(z) > 0] = np.asarray(earth.jumps[2].any(axis=1))[x]
     return Cutter(lines, [upright, level]).triangles(sizes)
 
 

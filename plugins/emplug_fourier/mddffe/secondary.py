@@ -59,11 +59,8 @@ class SecondarySystem(FullSystem):
         return difference(self._weights[quantity].values[cells], background)
 
     def _anomalous(self, cells: np.ndarray) -> np.ndarray:
-        return (
-            np.hstack([self._excess(quantity, cells.ravel()) for quantity in self._weights])
-            .any(axis=1)
-            .reshape(cells.shape)
-        )
+        excess = np.hstack([self._excess(quantity, cells.ravel()) for quantity in self._weights])
+        return np.asarray(excess.any(axis=1)).reshape(cells.shape)
 
     @functools.cached_property
     def _support(self) -> np.ndarray:
