@@ -1,46 +1,32 @@
 """The drop-in for SimPEG's `Simulation3DPrimarySecondary`."""
 
 import dataclasses
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from discretize.base import BaseMesh
 from simpeg.electromagnetics import frequency_domain as fdem
-from simpeg.electromagnetics.natural_source import Simulation3DPrimarySecondary, receivers, sources
-from simpeg.fields import Fields
+from simpeg.electromagnetics.natural_source import Simulation3DPrimarySecondary
 
-from emplug.bounds import check_locations, labelled, mesh_box
-from emplug.errors import AccuracyWarning, InputError
+from emplug.errors import InputError
 from emplug.fdem.simulation import FDEMSimulation
 from emplug.interfaces import Discretization, LinearSolver, ReducedBasis
 from emplug.invertible import Invertible, Jacobian
 from emplug.mix import Mix
+from emplug.nsem.checks import check_survey, warn_of_surface
+from emplug.nsem.fields import NaturalFields
 from emplug.nsem.plane_waves import AIR, PlaneWaves
+from emplug.nsem.sensitivity import Chained
 from emplug.nsem.surface import Surface
-from emplug.nsem.transfer import KINDS, Sounding, datum
+from emplug.nsem.transfer import Sounding, datum
 
 # What the simulation of the polarisations takes over before each call.
 _SHARED = (
     *("_sigma", "_rho", "_mu", "_mui", "_sigmaMap", "_rhoMap", "_muMap", "_muiMap", "_model", "_permittivity"),
     *("_mesh", "_forward_only", "progress"),
 )
-
-
-class NaturalFields(Fields):
-    """``fields[source, name]`` has a column for each polarisation."""
-
-    def __init__(self, simulation: Any, polarised: Any, pairs: dict[Any, list]) -> None:
-        super().__init__(simulation)
-        self.polarised, self._pairs = polarised, pairs
-        self.answers: dict[tuple, tuple[np.ndarray, sp.csr_array]] = {}
-
-    def __getitem__(self, key: tuple) -> np.ndarray:
-        chosen, name = key
-        listed = self.survey.source_list[chosen] if isinstance(chosen, slice) else np.atleast_1d(chosen)
-        return self.polarised[[wave for source in listed for wave in self._pairs[source]], name]
 
 
 class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
@@ -125,7 +111,7 @@ class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
 
     def _polarised(self) -> FDEMSimulation:
         """The ordinary simulation behind this one, brought up to date."""
-        _check_survey(self.mesh, self.survey, self.surface)
+        check_survey(self.mesh, self.survey, self.surface)
         waves, key = self._waves, self._key()
         if key != self._soundings[0]:
             self._soundings = key, [Sounding(self.mesh, s, self._carried) for s in self.survey.source_list]
@@ -189,7 +175,7 @@ class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
                 data.append(values)
                 rows.append(sp.diags_array(factors) @ change)
                 if self.surface == "linear" and self._formulation == "EB":
-                    _warn_of_surface(self.mesh, sigma, receiver, transfer)
+                    warn_of_surface(self.mesh, sigma, receiver, transfer)
             blocks.append(sp.vstack(rows))
         assert waves._background is not None
         waves._background[1].warn_of_extent(min(self.survey.frequencies))  # type: ignore[attr-defined]
@@ -208,60 +194,4 @@ class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
                 raise InputError(
                     "surface='ampere' needs air or fixed water above each station. Make those cells inactive."
                 )
-        return _Chained(self._data(m, f)[1], self._polarised()._sensitivity(None, f.polarised))
-
-
-class _Chained:
-    """A sparse matrix times a Jacobian."""
-
-    def __init__(self, outer: sp.csr_array, inner: Jacobian) -> None:
-        self._outer, self._inner = outer, inner
-
-    def times(self, vector: np.ndarray) -> np.ndarray:
-        return self._outer @ self._inner.times(vector)
-
-    def transpose_times(self, vector: np.ndarray) -> np.ndarray:
-        return self._inner.transpose_times(self._outer.T @ vector)
-
-    def rows(self) -> Iterator[tuple[int, np.ndarray]]:
-        """Each as soon as its last term has come."""
-        columns, waiting = self._outer.tocsc(), np.diff(self._outer.indptr)
-        sums: dict[int, np.ndarray] = {}
-        for index, row in self._inner.rows():
-            span = slice(*columns.indptr[index : index + 2])
-            for n, weight in zip(columns.indices[span], columns.data[span], strict=True):
-                sums[n], waiting[n] = sums.get(n, 0) + weight * row, waiting[n] - 1
-                if not waiting[n]:
-                    yield n, sums.pop(n)
-
-
-def _check_survey(mesh: BaseMesh, survey: Any, surface: str) -> None:
-    if surface not in ("linear", "ampere"):
-        raise InputError(f"surface must be 'linear' or 'ampere', not {surface!r}.")
-    for source, label, listed in labelled(survey):
-        if type(source) is not sources.PlanewaveXYPrimary or not 0 < source.frequency < np.inf:
-            raise InputError(f"{label} is not supported. Use PlanewaveXYPrimary, with a positive frequency.")
-        for receiver, name in listed:
-            if not any(isinstance(receiver, kind) and type(receiver).eval is kind.eval for kind in KINDS):
-                raise InputError(
-                    f"{name} is not supported. Use Impedance, Tipper or Admittance, or evaluate it on fields()."
-                )
-            if receiver.component == "complex":
-                raise InputError(f"{name} is complex. Use one 'real' and one 'imag' receiver.")
-            for locations in receiver.locations:
-                check_locations(mesh_box(mesh), locations, name)
-
-
-def _warn_of_surface(mesh: BaseMesh, sigma: np.ndarray, receiver: Any, impedance: np.ndarray) -> None:
-    if isinstance(receiver, receivers.Impedance) and receiver.orientation in ("xy", "yx"):
-        surface = Surface.at(mesh, receiver.locations_h)
-        bend = surface.reach * surface.share * (sigma[surface.below, 0] - sigma[surface.above, 0])
-        # With z up, Zyx lies in the first quadrant and Zxy in the third.
-        errors = abs((1 - bend * impedance * (1 if receiver.orientation == "xy" else -1)) ** 2 - 1)
-        if errors.max(initial=0) > 0.02:
-            warnings.warn(
-                "Interpolating H across the ground, as SimPEG does, puts impedances over 2 % off in apparent "
-                "resistivity or its equal in phase. Give surface='ampere', or thinner cells at the surface.",
-                AccuracyWarning,
-                stacklevel=2,
-            )
+        return Chained(self._data(m, f)[1], self._polarised()._sensitivity(None, f.polarised))

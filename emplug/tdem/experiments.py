@@ -115,3 +115,14 @@ def _column(schedule: Schedule, layouts: dict, source: Any, unknown: Unknown, pl
         parts.append((first_datum + np.arange(receiver.nD), gates.repeat(count), channels))
         first_channel += count
     return Column(source, unknown, layouts[key], *map(np.concatenate, zip(*parts, strict=True)))
+
+
+def key_of(experiments: list[Experiment]) -> tuple:
+    """What the data depend on, besides the model."""
+    return tuple((experiment.timing, *(column.key for column in experiment.columns)) for experiment in experiments)
+
+
+def last_lag(experiments: list[Experiment]) -> float:
+    """The longest time from a corner of a waveform to a gate before the next corner."""
+    schedules = (experiment.schedule for experiment in experiments)
+    return max(t - s.waveform.corners[max(s.waveform.index(t), 0)] for s in schedules for t in s.gates)

@@ -1,6 +1,5 @@
 """The drop-in for SimPEG's B- and E-field time-domain simulations."""
 
-import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -14,16 +13,16 @@ from emplug.errors import IncompatibleMethodsError, InputError
 from emplug.interfaces import Discretization, LinearSolver, PrimaryField, ReducedBasis, TimeStepper
 from emplug.interfaces.transient import Unknown
 from emplug.invertible import Invertible
-from emplug.materials import Materials
 from emplug.memory import Store
 from emplug.mix import Mix, Role
 from emplug.reduced import record_error
 from emplug.solving import Solves
 from emplug.state import Discretized
 from emplug.tdem import checks
-from emplug.tdem.experiments import Experiment, experiments_of, gates_of, schedule_of, waveform_of
+from emplug.tdem.experiments import Experiment, experiments_of, gates_of, key_of, last_lag, schedule_of, waveform_of
 from emplug.tdem.fields import TransientFields
 from emplug.tdem.passage import Space
+from emplug.tdem.reduced import basis_errors, basis_shift, outermost
 from emplug.tdem.sensitivity import Linearised, Sensitivity
 from emplug.tdem.stepping import Stepping, passages
 from emplug.tdem.unreduced import Unreduced
@@ -107,7 +106,7 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
         """The data of the model `m`, in an object that solves for a source's fields when it is indexed."""
         problem, experiments = self._problem_of(m), self._experiments()
         return TransientFields(
-            self, problem, self._data(problem, experiments, not self.forward_only), _key(experiments)
+            self, problem, self._data(problem, experiments, not self.forward_only), key_of(experiments)
         )
 
     def dpred(self, m: Any = None, f: Any = None) -> np.ndarray:
@@ -117,7 +116,7 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
             raise InputError(
                 f"f is a {type(f).__name__}. Give what this simulation's fields() returned, or leave it out."
             )
-        if f is not None and f.key == _key(experiments):
+        if f is not None and f.key == key_of(experiments):
             return f.data.copy()
         return self._data(self._problem_of(m) if f is None else f.problem, experiments, keep=False).copy()
 
@@ -125,7 +124,8 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
         """Solve some sources on the fine mesh too, and return the basis's error for each, as `FDEMSimulation` does."""
         listed, problem, experiments = self._sources_to_check(sources), self._problem_of(m), self._experiments()
         data = self._data(problem, experiments, keep=False)
-        return self._basis_errors(problem, experiments, data, listed)
+        fine = self._space(problem, experiments, keep=False, fine=True)
+        return basis_errors(fine, self._stepping, experiments, data, listed)
 
     @property
     def _nodes(self) -> np.ndarray | None:
@@ -161,7 +161,7 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
         role = "fine_solver" if self.basis and fine else "linear_solver"
         reduction, solver = Unreduced(pencil, transient), self._mix.fine_solver
         if on_basis:
-            shift, reducer = _basis_shift(self.mesh, problem.materials, experiments), self._prepared_basis()
+            shift, reducer = basis_shift(self.mesh, problem.materials, experiments), self._prepared_basis()
             with self.report.stage("basis"):
                 reduction, solver = (
                     store.get(("basis", shift), lambda: reducer.reduce(pencil, shift)),
@@ -172,13 +172,13 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
         return Space(pencil, transient, reduction, solves)
 
     def _data(self, problem: Discretized, experiments: list[Experiment], keep: bool) -> np.ndarray:
-        key = _key(experiments)
+        key = key_of(experiments)
         if problem.data is not None and problem.data[0] == key:
             return problem.data[1]
         data, stepping = np.zeros(sum(len(c.places) for e in experiments for c in e.columns)), self._stepping
         self._new_report(problem)
         if experiments:
-            checks.warn_of_small_mesh(self.mesh, problem.materials, self.survey, _last_lag(experiments))
+            checks.warn_of_small_mesh(self.mesh, problem.materials, self.survey, last_lag(experiments))
             several = sum(len(experiment.columns) for experiment in experiments) > 1
             space = self._space(problem, experiments, keep or several)
             schemes, errors = zip(*(stepping.data(space, one, data, "fields") for one in experiments), strict=True)
@@ -187,35 +187,13 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
             if any(reading.errors for scheme in schemes for reading in scheme.readings):
                 self.report.time_error = max(errors)
             if self.basis is not None and self.basis.probes:
-                probed = self._basis_errors(problem, experiments, data, self._outermost(experiments))
+                fine = self._space(problem, experiments, keep=False, fine=True)
+                probed = basis_errors(fine, stepping, experiments, data, outermost(experiments, self.basis.probes))
                 record_error(self.report, self.basis, float(probed.max()), "In time")
         if self.forward_only:
             self._store.clear()
         problem.data = key, data
         return data
-
-    def _outermost(self, experiments: list[Experiment]) -> list[Any]:
-        """The probes: the sources at the survey's edge have the most coarse cells near them."""
-        sources = list(dict.fromkeys(column.source for experiment in experiments for column in experiment.columns))
-        centres = np.array([np.atleast_2d(source.location).mean(axis=0) for source in sources])
-        return [
-            sources[n] for n in np.argsort(-np.linalg.norm(centres - centres.mean(axis=0), axis=1))[: self.basis.probes]
-        ]
-
-    def _basis_errors(
-        self, problem: Discretized, experiments: list[Experiment], data: np.ndarray, sources: list
-    ) -> np.ndarray:
-        space, errors = (
-            self._space(problem, experiments, keep=False, fine=True),
-            {source: [np.zeros(0)] for source in sources},
-        )
-        for experiment in experiments:
-            chosen = dataclasses.replace(experiment, columns=[c for c in experiment.columns if c.source in errors])
-            for passage in passages(space, chosen, self._stepping.scheme(experiment)):
-                for column, answer in zip(passage.columns, passage.data(space, "error estimate"), strict=True):
-                    errors[column.source].append(abs(data[column.places] - answer.data) / answer.sizes)
-        joined = (np.concatenate(errors[source]) for source in sources)
-        return np.array([np.quantile(parts, 0.9, method="higher") if len(parts) else 0.0 for parts in joined])
 
     @property
     def _stepping(self) -> Stepping:
@@ -236,7 +214,7 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
 
     def _sensitivity(self, m: Any, f: Any) -> Sensitivity:
         parameters, problem, experiments = self._parameters(m), self._problem_of(m), self._experiments()
-        data, stepping, key = self._data(problem, experiments, keep=True), self._stepping, _key(experiments)
+        data, stepping, key = self._data(problem, experiments, keep=True), self._stepping, key_of(experiments)
         self._new_report(problem)
         space = self._space(problem, experiments, keep=True)
         if self._tapes is None or self._tapes[0] is not problem or self._tapes[1] != key:
@@ -247,28 +225,9 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
 
     def _survey_key(self, m: Any) -> tuple:
         self._problem_of(m)
-        return _key(self._experiments())
+        return key_of(self._experiments())
 
 
 def _check_permeability(*mappings: Any) -> None:
     if any(mapping is not None for mapping in mappings):
         raise InputError("The time domain cannot invert for permeability. Give mu= as values.")
-
-
-def _key(experiments: list[Experiment]) -> tuple:
-    return tuple((experiment.timing, *(column.key for column in experiment.columns)) for experiment in experiments)
-
-
-def _basis_shift(mesh: BaseMesh, materials: Materials, experiments: list[Experiment]) -> float:
-    """Nearly zero, as far as rounding allows. Any other shift builds a decay into the basis, which late gates feel."""
-    longest = max((e.schedule.gates[-1] - e.schedule.waveform.corners[0] for e in experiments), default=0) or 1
-    diffusivity = materials.inverse_permeability.values.max() / materials.conductivity.values[:, :3].min()
-    # A power of ten, so that it does not move with the model.
-    rounding = 10 ** np.floor(np.log10(1e-12 * diffusivity / min(h.min() for h in mesh.h) ** 2))
-    return float(max(1e-3 / longest, rounding))
-
-
-def _last_lag(experiments: list[Experiment]) -> float:
-    """The longest time from a corner of a waveform to a gate before the next corner."""
-    schedules = (experiment.schedule for experiment in experiments)
-    return max(t - s.waveform.corners[max(s.waveform.index(t), 0)] for s in schedules for t in s.gates)
