@@ -216,10 +216,13 @@ class PluggableSimulation:
     def _new_report(self, problem: Discretized) -> None:
         size, methods = problem.system.pencil.size, {role: method.name for role, method in self._mix.methods.items()}
         self.report = Report(methods, size, fine_unknowns=size)
-        if self._background is not None:
-            self.report.details["primary"] = self._background[1].description
+        self._report_background()
         if problem.system.description:
             self.report.details["discretization"] = problem.system.description
+
+    def _report_background(self) -> None:
+        if self._background is not None:
+            self.report.details["primary"] = self._background[1].description
 
 
 _CACHES = {

@@ -158,6 +158,7 @@ class FDEMSimulation(Invertible, Simulation3DElectricField):
                 terms = SourceTerms(self, source)
                 rhs[:, column] = system.right_hand_side(terms)
                 watches.append(problem.watch(terms))
+        self._report_background()  # By now it knows the work that these sources took.
         last = [self._guesses.get(source.uid) for source in sources]
         guess = None if any(e is None for e in last) else np.array(last).T
 

@@ -70,6 +70,7 @@ def test_sensitivities_and_no_solve_for_the_background(basis):
     )
     assert simulation.dpred(np.log(background[active])).any()
     assert not simulation.report.solves
+    assert "wavenumbers" in simulation.report.details["primary"]
     model = np.log(models.earth(mesh)[active, 0])
     models.check_sensitivity(simulation, model)
     if basis is None:
