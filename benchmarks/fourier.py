@@ -14,12 +14,16 @@ from discretize import TensorMesh
 from simpeg.electromagnetics import frequency_domain as fdem
 
 import emplug
+from benchmarks.cases import AIR, Case
 from benchmarks.harness import main, measure, table
+from benchmarks.peers import emg3d_data
 from emplug.examples import bathymetry
 
 # A model that equals its background asks nothing of the mesh but to hold the survey.
 BOX = TensorMesh([[(50_000, 2)]] * 3, "CCC")
 OFFSETS = np.r_[500.0, 700, 1000:10_001:1000]
+# The weakest data are a billionth of the strongest.
+_THOROUGH = {"tol": 1e-13, "maxit": 200, "sslsolver": True, "semicoarsening": True, "linerelaxation": True}
 # Interfaces, horizontal and vertical resistivities, the frequency, and the elevations of source and receivers.
 EARTHS = {
     "deep water": ([0, -1500, -2600, -3700, -4200], [1e8, 0.3, 1, 2, 1.5, 5], None, 0.25, -1450, -1500),
@@ -40,7 +44,6 @@ def complex_data(survey: fdem.Survey, **options) -> tuple[np.ndarray, str]:
     simulation = emplug.FDEMSimulation(BOX, survey, sigma=primary.conductivity(BOX), primary=primary)
     data, parts = simulation.dpred(), list(survey.get_all_slices().values())
     real, imag = (np.concatenate([data[part] for part in parts[n::2]]) for n in (0, 1))
-    simulation.dpred()  # The second report knows what the first run did.
     return real + 1j * imag, simulation.report.details["primary"].partition("; ")[2]
 
 
@@ -149,6 +152,45 @@ def mare2dem(data: Path | None) -> None:
     table(["V/Am^2", "pairs", "median %", "95 % within", "median deg", "95 % within", "within 3 % and 2 deg"], rows())
 
 
+def _demo_on_cells(path: Path) -> tuple[TensorMesh, np.ndarray]:
+    """The demo on 1.2 million cells. Each is a stack of ten slices, in parallel sideways and in series upwards."""
+    sides = 250 * 1.45 ** np.arange(1, 13)
+    along, above, below = 100 * 1.4 ** np.arange(16), 40 * 1.55 ** np.arange(1, 17), 40 * 1.13 ** np.arange(1, 29)
+    widths = np.r_[sides[::-1], [250] * 104, sides], np.r_[along[::-1], along], np.r_[below[::-1], [40] * 68, above]
+    mesh = TensorMesh(widths, (-500 - sides.sum(), "C", -2720 - below.sum()))
+    slices = TensorMesh([widths[0], [1], np.repeat(widths[2] / 10, 10)], mesh.origin)
+    values = emplug.create("fourier-2.5d", section=path).conductivity(slices).reshape(-1, 10, 1, len(widths[0]))
+    flat, up = (np.repeat(mean, len(widths[1]), 1).ravel() for mean in (values.mean(1), 1 / (1 / values).mean(1)))
+    return mesh, np.maximum(np.c_[flat, flat, up], AIR)
+
+
+def referee(data: Path | None) -> None:
+    """emg3d's 3D answer for the demo's two outermost sources at 0.75 Hz, where ours and the published differ most."""
+    if data is None:
+        return print("This needs the published data.")
+    folder = data / "marine_bathymetry"
+    (survey, published), section = demo_survey(folder), folder / "Demo.0.resistivity"
+    ours, (mesh, sigma) = complex_data(survey, section=section)[0], _demo_on_cells(section)
+    ends = np.cumsum([0, *(source.nD // 2 for source in survey.source_list)])
+
+    def rows():
+        for n in survey.nSrc // 2, survey.nSrc - 1:
+            source, own = survey.source_list[n], slice(*ends[n : n + 2])
+            stations = np.vstack([receiver.locations for receiver in source.receiver_list[::2]])
+            wire = fdem.sources.LineCurrent([fdem.receivers.PointElectricField(stations)], 0.75, source.location)
+            parts, details = emg3d_data(Case(mesh, fdem.Survey([wire]), sigma, sigma), **_THOROUGH)
+            assert details["converged"]
+            theirs, disputed = np.array([1, 1j]) @ parts.reshape(2, -1), abs(ours[own] / published[own] - 1) > 0.1
+            errors = (100 * abs(values[own] / theirs - 1)[disputed] for values in (ours, published))
+            yield (
+                f"{source.location[:, 0].mean():.0f} m",
+                disputed.sum(),
+                *(f"{np.median(e):.1f}, {e.max():.1f} %" for e in errors),
+            )
+
+    table(["source", "pairs over 10 % apart", "ours from emg3d: median, largest", "published from emg3d"], rows())
+
+
 def long_reservoir(cell: float, tolerance: float, padding: int = 9) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The example's data with a reservoir of no end: from `mfv` over the section, as a polygon, and without it."""
     mesh, survey = bathymetry.build_mesh(cell, padding), bathymetry.build_survey([-4250.0], np.arange(-2e3, 6001, 2e3))
@@ -251,4 +293,4 @@ def inversion(data: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    main(layered, mare2dem, mixed, inversion)
+    main(layered, mare2dem, referee, mixed, inversion)

@@ -60,7 +60,7 @@ def _peak_gib() -> float:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Print Markdown, each row as soon as it is known."""
-    print("\n| " + " | ".join(header) + " |\n|" + "---|" * len(header), flush=True)
+    print("\n| " + " | ".join(map(str, header)) + " |\n|" + "---|" * len(header), flush=True)
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
 
