@@ -5,7 +5,6 @@ import csv
 import functools
 import io
 import re
-import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,10 +20,9 @@ _MARKS = (
     ("utf-16", codecs.BOM_UTF16_BE),
 )
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
-_NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,' ]+([ed][+-]?\d+)?")
-# A spreadsheet's error, such as #N/A or #DIV/0!, is no comment.
-_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
-_ROWS_TO_SNIFF = 300
+NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,' ]+([ed][+-]?\d+)?", re.IGNORECASE)
+_ENOUGH_VOTES = 10_000
+AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def read_text(path: Path, largest: int = LARGEST_BYTES) -> str:
@@ -82,45 +80,28 @@ class Table:
     @functools.cached_property
     def _decimal_mark(self) -> str:
         votes = dict.fromkeys(".,", 0)
-        seen = set()
-        for text in (cell for row in self.rows for cell in row if _NUMBER.fullmatch(cell.lower())):
-            marks = re.findall("[.,]", text)
-            seen.update(marks)
-            # 1,234 could be either, and 1,234,567 has no decimals.
-            if marks and marks.count(marks[-1]) == 1 and not re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", text):
-                votes[marks[-1]] += 1
+        seen: dict[str, tuple[int, str]] = {}
+        for line, row in zip(self.lines, self.rows, strict=True):
+            for text in filter(NUMBER.fullmatch, row):
+                marks = re.findall("[.,]", text)
+                # 1,234 could be either, and 1,234,567 has no decimals.
+                if marks and marks.count(marks[-1]) == 1 and not AMBIGUOUS.fullmatch(text):
+                    votes[marks[-1]] += 1
+                elif marks:
+                    seen.setdefault(marks[-1], (line, text))
+            if max(votes.values()) > _ENOUGH_VOTES:
+                break
         if any(votes.values()):
             return max(votes, key=votes.__getitem__)
-        if "," in seen and (self.separator != ";" or "." in seen):
+        # Semicolons go with decimal commas, so there it is a point that is in doubt.
+        usual, other = (",", ".") if self.separator == ";" else (".", ",")
+        if other in seen:
+            line, text = seen[other]
             raise InputError(
-                f"{self.path} writes its numbers like 1,234, which could be thousands or decimals. Use points."
+                f"{self.path}, line {line}: in {text!r}, the {other!r} could mark thousands or decimals. Drop the "
+                f"thousands marks, or write decimals with {usual!r}."
             )
-        return "," if "," in seen else "."
-
-
-def read_table(path: Path, text: str) -> Table:
-    """Separated by semicolons, tabs, commas, bars or spaces. Empty rows and those that start with # are skipped."""
-    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
-    sample = "\n".join(text.split("\n", _ROWS_TO_SNIFF)[:_ROWS_TO_SNIFF])
-    # A decimal comma splits a row too, so any other separator that gives numbers wins.
-    counts = {mark: sum(_is_data(row) for _, row in split_rows(path, sample, mark)) for mark in ";\t|, "}
-    separator = next(mark for mark, count in counts.items() if count >= max(counts.values()) / 2)
-    rows = split_rows(path, text, separator)
-    first = next((n for n, (_, row) in enumerate(rows) if _is_data(row)), None)
-    if first is None:
-        raise InputError(f"{path} has no row with two numbers. Give a LAS file, or a table with a header and numbers.")
-    # Rows with a single number, between the header and the first whole row, are data too.
-    while first and not _COMMENT.match(rows[first - 1][1][0]) and any(map(_NUMBER.fullmatch, rows[first - 1][1])):
-        first -= 1
-    headers = [[row[0].lstrip("# "), *row[1:]] for _, row in rows[:first]]
-    data = [(line, row) for line, row in rows[first:] if not _COMMENT.match(row[0]) and row not in headers]
-    width = max(map(len, headers), default=0)
-    for line, row in data:
-        if headers and any(row[width:]):
-            raise InputError(
-                f"{path}, line {line}: it has {len(row)} values, and the header {width}. Check its separators."
-            )
-    return Table(path, headers, [row for _, row in data], [line for line, _ in data], separator)
+        return usual
 
 
 def split_rows(path: Path, text: str, separator: str) -> list[tuple[int, list[str]]]:
@@ -135,8 +116,3 @@ def split_rows(path: Path, text: str, separator: str) -> list[tuple[int, list[st
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}. Look for a stray quotation mark.") from None
     return [(line, row) for line, row in rows if any(row)]
-
-
-def _is_data(row: list[str]) -> bool:
-    numbers = sum(bool(_NUMBER.fullmatch(cell.lower())) for cell in row)
-    return numbers >= 2 and not _COMMENT.match(row[0]) and (2 * numbers >= len(row) or bool(_NUMBER.fullmatch(row[0])))

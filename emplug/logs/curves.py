@@ -1,118 +1,102 @@
-"""The curves of a LAS or CSV file, and the choice of one."""
+"""A log's curves, and the choice of its depth and of its conductivity."""
 
 import functools
-import io
 import re
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from emplug.errors import InputError, InputWarning, suggestion
-from emplug.logs.units import ELECTRIC, plain, split_header
-from emplug.tables import read_table, read_text
+from emplug.logs.units import ELECTRIC, plain
+from emplug.tables import Table
 
 _NULLS = -999.25, -999.0, -9999.0, -9999.25, -99999.0
-_DEPTH = re.compile(r"(md|tvd|dep|dept|.*depth.*)")
+DEPTH = re.compile(r"md|tvd|dep|dept|.*depth.*")
+_SAMPLE_DEPTH = re.compile(r"md|tvd|dep|dept|(measured|sample|log|truevertical)?depth")
+_OTHER_DEPTH = re.compile(r"water|sea(bed|floor)|total|casing")
+_INTERVAL = re.compile(r"(from|to|top|bottom|base|start|end)(of)?depth|depth(from|to|top|bot|bottom|base|start|end)")
+_ELEVATION = re.compile(r"elev.*|alt|altitude|height|rl|z")
 # By mnemonic or description, from the curves that see furthest into the formation.
-_RANKS = tuple(
-    map(
-        re.compile,
-        (
-            r"^(c?ild|rild|r?lld|resd|rd|rdep|rt|rtrue|a[tfo]90|idid|idph)\b|deep|true res",
-            r"^(cond|res|rho|sigma|ec)\b|^(conductivity|resistivity)",
-            r"^(c?ilm|rilm|resm|rmed|a[tfo]60|idim|imph)\b|medium",
-            r"^(sfl[ua]?|lls|ress|rs|r?ll[38]|rx[o0]|msfl)\b|shallow|conductiv|resistiv",
-        ),
-    )
+_DEEP, _MEDIUM, _SHALLOW = (
+    r"^(c?ild|rild|r?lld|resd|rd|rdep|rt|rtrue|a[tfo]90|idid|idph)\b",
+    r"^(c?ilm|rilm|resm|rmed|a[tfo]60|idim|imph|[nr]64)\b",
+    r"^(sfl[ua]?|lls|ress|rs|r?ll[38]|rx[o0]|msfl|[nr]16)\b",
 )
-# These are in the right units, but are of the mud or the pore water, or are travel times.
-_OTHERS = re.compile(r"^(rwa?|rm[fc]?|r0|dt\w*)\b|mud|fluid|water|sonic")
+_RANKS = (
+    rf"{_DEEP}|deep|true res",
+    r"^(cond|res|rho|sigma|ec)\b|^(conductivity|resistivity)",
+    rf"{_MEDIUM}|medium",
+    rf"{_SHALLOW}|shallow|conductiv|resistiv",
+)
+# These are in the right units, but are of the mud or the pore water, or are travel times or error bars.
+_OTHER_NAMES = re.compile(r"^(rwa?|rm[fc]?|r0|dt\w*)\b|\b(err|error|std|stdev|sd|unc|uncertainty)\b")
+_OTHER_WORDS = re.compile(r"mud|fluid|water|sonic")
+_CORRECTION = re.compile(r"(mud|fluid|water)\w*[ -](corr|compensat)|(corr|compensat)\w*\.? for[\w ]*")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Curve:
-    """One column. `load` gives its values, with NaN for the missing ones."""
+    """One column of a table. `line` is the one that names it, and `null` the file's own mark of a missing value."""
 
     name: str
     unit: str
     description: str
-    load: Callable[[], np.ndarray]
+    line: int
+    table: Table
+    column: int
+    null: float | str = np.nan
 
     @functools.cached_property
     def values(self) -> np.ndarray:
-        values = self.load()
-        return np.where(np.isin(values, _NULLS), np.nan, values)
+        """With NaN for the missing ones."""
+        values = self.table.numbers(self.column)
+        return np.where(np.isin(values, _NULLS) | (values == self.null), np.nan, values)
 
     @property
     def rank(self) -> int:
-        words = f"{self.name} {self.description}".lower().replace("_", " ")
-        return (
-            -1
-            if _OTHERS.search(words)
-            else next((n for n, rank in enumerate(_RANKS) if rank.search(words)), len(_RANKS))
-        )
+        """0 for a curve that reads deep into the formation, more for others, and -1 if it is not of the formation."""
+        name, words = (text.lower().replace("_", " ") for text in (self.name, f"{self.name} {self.description}"))
+        tool = any(re.fullmatch(mnemonics, name) for mnemonics in (_DEEP, _MEDIUM, _SHALLOW))
+        if _OTHER_NAMES.search(name) or (not tool and _OTHER_WORDS.search(_CORRECTION.sub("", words))):
+            return -1
+        return next((n for n, rank in enumerate(_RANKS) if re.search(rank, words)), len(_RANKS))
+
+    def first_turn(self) -> int | None:
+        """The first row at which the values stop rising, or stop falling."""
+        rows = np.flatnonzero(np.isfinite(self.values))
+        steps = np.sign(np.diff(self.values[rows]))
+        turns = np.flatnonzero(steps * steps[steps != 0][:1].sum() < 0)
+        return int(rows[turns[0] + 1]) if len(turns) else None
+
+    def error(self, message: str, row: int | None = None) -> InputError:
+        """At a row of the data, or else where the curve is named."""
+        return InputError(f"{self.table.path}, line {self.line if row is None else self.table.lines[row]}: {message}")
 
     def __str__(self) -> str:
         return f"{self.name} ({self.unit or 'no unit'})"
 
 
-def read_curves(path: Path) -> tuple[Curve, list[Curve]]:
-    """The depth, and the other curves."""
-    text = read_text(path)
-    start = re.search(r"(?mi)^[ \t]*~[vwc]", text)
-    return _from_csv(path, text) if start is None else _from_las(path, text[start.start() :])
-
-
-def _from_las(path: Path, text: str) -> tuple[Curve, list[Curve]]:
-    import lasio
-
-    # lasio knows a section only by a capital.
-    text = re.sub(r"(?m)^[ \t]*~\w", lambda mark: mark[0].strip().upper(), text)
-    try:
-        log = lasio.read(io.StringIO(text), engine="normal", ignore_header_errors=True)
-    except Exception as error:  # lasio raises what its parts do.
-        reason = str(error).strip().splitlines()[-1:] or [type(error).__name__]
-        raise InputError(
-            f"{path} is not a whole LAS file ({reason[0]}). Check that its last row is complete."
-        ) from error
-    if not log.curves or not len(log.index):
-        raise InputError(f"{path} has no data under ~A. It may be cut short.")
-
-    def numbers(curve: lasio.CurveItem) -> np.ndarray:
-        try:
-            values = np.asarray(curve.data, float)
-        except ValueError as error:
-            raise InputError(
-                f"{path}: curve {curve.mnemonic} holds text ({error}). Replace it with the NULL value."
-            ) from None
-        return np.where(values == log.well.get("NULL").value, np.nan, values)
-
-    # Some headers give the depth's unit only with its first value.
-    units = [log.curves[0].unit or log.well.get("STRT").unit, *(curve.unit for curve in log.curves[1:])]
-    curves = [
-        Curve(c.mnemonic, unit, c.descr, functools.partial(numbers, c))
-        for c, unit in zip(log.curves, units, strict=True)
-    ]
-    return curves[0], curves[1:]
-
-
-def _from_csv(path: Path, text: str) -> tuple[Curve, list[Curve]]:
-    table = read_table(path, text)
-    for number, header in reversed(list(enumerate(table.headers))):
-        named = list(map(split_header, header))
-        depth = next((n for n, (name, _) in enumerate(named) if _DEPTH.fullmatch(plain(name))), None)
-        if depth is not None and sum(map(bool, header)) > 1:
-            below = [*(table.headers[number + 1 :] or [[]])[0], *[""] * len(header)]
-            curves = [
-                Curve(name, unit or below[n].strip("()[]"), "", functools.partial(table.numbers, n))
-                for n, (name, unit) in enumerate(named)
-            ]
-            return curves.pop(depth), [curve for curve in curves if curve.name]
-    found = f"its columns are {', '.join(table.headers[-1])}" if table.headers else "it has no header"
-    raise InputError(f"{path} has no column of depths: {found}. Name them like 'depth (m)' and 'resistivity (ohm-m)'.")
+def choose_depth(curves: list[Curve], index: Curve) -> Curve:
+    """The first curve that is named as the samples' depth, or else `index`."""
+    depths = [c for c in curves if DEPTH.fullmatch(plain(c.name)) and not _OTHER_DEPTH.search(plain(c.name))]
+    depth = min(depths, key=lambda c: not _SAMPLE_DEPTH.fullmatch(plain(c.name)), default=index)
+    name = plain(depth.name)
+    if _INTERVAL.fullmatch(name):
+        raise depth.error(
+            f"{depth.name} is one end of an interval, and a log has samples at points. Give a column 'depth (m)', or "
+            "make a TensorMesh of the intervals for emplug.upscale."
+        )
+    if _OTHER_DEPTH.search(name) or _ELEVATION.fullmatch(name):
+        raise depth.error(f"{depth.name} is not the samples' depth. Add a curve called depth, which grows downwards.")
+    if others := ", ".join(str(curve) for curve in depths if curve is not depth):
+        warnings.warn(
+            f"{depth.table.path}: took {depth} as the depth, and not {others}. For another, name only that one depth.",
+            InputWarning,
+            stacklevel=4,
+        )
+    return depth
 
 
 def choose(path: Path, curves: list[Curve], name: str | None) -> Curve:
@@ -135,8 +119,9 @@ def choose(path: Path, curves: list[Curve], name: str | None) -> Curve:
             f"{path} has no resistivity or conductivity with two positive values. Its curves are "
             f"{', '.join(map(str, curves)) or 'none'}. Name one with curve=, and give unit= if it has none."
         )
-    if len(electric) > 1:
-        others = ", ".join(str(curve) for curve in electric if curve is not usable[0])
+    # Curves that were judged not to be of the formation are named too, in case that was wrong.
+    candidates = (c for c in curves if c in electric or plain(c.unit) in ELECTRIC)
+    if others := ", ".join(str(curve) for curve in candidates if curve is not usable[0]):
         warnings.warn(
             f"{path}: took {usable[0]}, and not {others}. Name another with curve=.", InputWarning, stacklevel=3
         )

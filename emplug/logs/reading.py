@@ -8,8 +8,11 @@ import numpy as np
 from discretize import TensorMesh
 
 from emplug.errors import InputError, InputWarning
-from emplug.logs.curves import choose, read_curves
-from emplug.logs.units import ELECTRIC, LENGTHS, plain
+from emplug.logs.curves import Curve, choose
+from emplug.logs.las import START, read_las
+from emplug.logs.sheets import read_sheet
+from emplug.logs.units import ELECTRIC, LENGTHS, LOGARITHM, SCALE, plain
+from emplug.tables import read_text
 
 # Without `max_gap`, in samples of the median spacing.
 _LONG_GAP = 10
@@ -44,25 +47,11 @@ def read_well_log(
         The longest distance in metres between two samples; without it, ten times the usual one.
     """
     path = Path(path)
-    index, curves = read_curves(path)
+    text = read_text(path)
+    index, curves = read_las(path, text, depth_unit) if START.search(text) else read_sheet(path, text)
     chosen = choose(path, curves, curve)
-    if plain(depth_unit or index.unit) not in LENGTHS:
-        raise InputError(
-            f"{path}: the unit of {index.name} is {depth_unit or index.unit or 'missing'}. "
-            "Give depth_unit= 'm' or 'ft'."
-        )
-    if plain(unit or chosen.unit) not in ELECTRIC:
-        raise InputError(
-            f"{path}: the unit of {chosen.name} is {unit or chosen.unit or 'missing'}, which is not known for a "
-            "conductivity. Give unit= 'ohm-m', 'S/m', 'mS/m' or 'mmho/m'."
-        )
-    (factor, power), label = ELECTRIC[plain(unit or chosen.unit)], f"{path}: {chosen.name}"
-    depths, values = index.values * LENGTHS[plain(depth_unit or index.unit)], chosen.values
-    if (~np.isfinite(depths) & np.isfinite(values)).any():
-        row = 1 + np.flatnonzero(~np.isfinite(depths) & np.isfinite(values))[0]
-        raise InputError(
-            f"{label} has a value without a depth in row {row} of the data. Give the depth, or drop the row."
-        )
+    (factor, power), label, values = _conversion(chosen, unit), f"{path}: {chosen.name}", chosen.values
+    depths = _depths(index, chosen, depth_unit)
     within = np.flatnonzero((depths >= top) & (depths <= bottom))
     order = within[np.argsort(depths[within], kind="stable")]
     depths, values = _usable(label, depths[order], values[order], max_gap)
@@ -72,6 +61,47 @@ def read_well_log(
         max(ends[0], min(depths[0], 0)) if depths[0] >= 0 else ends[0], (depths[:-1] + depths[1:]) / 2, ends[1]
     ]
     return TensorMesh([np.diff(faces)[::-1]], [-faces[-1]]), factor * values[::-1] ** power
+
+
+def _conversion(curve: Curve, unit: str | None) -> tuple[float, int]:
+    """S/m is the factor times the curve's value to the power."""
+    if LOGARITHM.search(f"{curve.name} {curve.unit} {curve.description}"):
+        raise curve.error(
+            f"{curve} seems to hold logarithms. Give the values themselves, under a name such as 'resistivity'."
+        )
+    scale = SCALE.search(curve.name)
+    unit = unit or (f"{scale[0]} {curve.unit}" if scale else curve.unit)
+    if plain(unit) not in ELECTRIC:
+        raise curve.error(
+            f"the unit of {curve.name} is {unit or 'missing'}, which is not known for a conductivity. "
+            "Give unit= 'ohm-m', 'S/m', 'mS/m' or 'mmho/m'."
+        )
+    return ELECTRIC[plain(unit)]
+
+
+def _depths(index: Curve, curve: Curve, unit: str | None) -> np.ndarray:
+    """In metres, growing downwards."""
+    unit = unit or index.unit
+    if plain(unit) not in LENGTHS:
+        raise index.error(f"the unit of {index.name} is {unit or 'missing'}. Give depth_unit= 'm' or 'ft'.")
+    depths = index.values * LENGTHS[plain(unit)]
+    for row in np.flatnonzero(~np.isfinite(depths) & np.isfinite(curve.values))[:1]:
+        raise index.error(f"{curve.name} has a value without a depth. Give the depth, or drop the row.", row)
+    # A few samples above the datum are usual.
+    if (depths < 0).sum() > (depths > 0).sum():
+        raise index.error(
+            f"{index.name} is negative here and in most rows, so it could grow upwards or downwards. Give depths "
+            "that are positive below the top of the log.",
+            int((depths < 0).argmax()),
+        )
+    if (turn := index.first_turn()) is not None:
+        warnings.warn(
+            f"{index.table.path}, line {index.table.lines[turn]}: {index.name} turns back, and the samples are sorted "
+            "by it. If they are of several wells or runs, keep one.",
+            InputWarning,
+            stacklevel=3,
+        )
+    return depths
 
 
 def _usable(label: str, depths: np.ndarray, values: np.ndarray, max_gap: float | None) -> tuple[np.ndarray, np.ndarray]:

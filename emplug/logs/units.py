@@ -17,9 +17,19 @@ ELECTRIC = {
     **dict.fromkeys(
         ("msm", "msm1", "msperm", "mmhom", "mmhosm", "mmho", "mmhos", "millimhom", "millimhosm"), (1e-3, 1)
     ),
+    **dict.fromkeys(("millism", "millisiemensm", "millisiemensperm"), (1e-3, 1)),
     **dict.fromkeys(("mscm", "dsm"), (0.1, 1)),
     **dict.fromkeys(("uscm", "umhocm", "umhoscm"), (1e-4, 1)),
 }
+# In a curve's name, these change what its unit means. "Induction log" is no logarithm, but "log res" may be.
+SCALE = re.compile(
+    r"(?<![a-z0-9])(milli|micro|kilo|[ku\u03bc]$|1e[+-]?\d+|10(\^|\*\*|-)-?\d+|x ?10+|1000+|0\.0*1)(?![a-z0-9])"
+    r"|[*/] ?10+",
+    re.IGNORECASE,
+)
+LOGARITHM = re.compile(
+    r"(?<![a-z])(log[ _]?10(?!\d)|logarithm of|(log|ln)\()|^(log|ln|lg)[ _]?(res|rho|cond|sig)", re.IGNORECASE
+)
 
 
 def plain(text: str) -> str:

@@ -51,6 +51,17 @@ FORMS = [
     las(wrap="YES"),
     "Exported log\n" + las(zip(DEPTHS[::-1] / 0.3048, 1e3 / OHMS[::-1], strict=True), length="FT", unit="MMHO/M"),
     las([(9, -999.25), *zip(DEPTHS, OHMS, strict=True)]).replace("1250.5", "1250,5").replace("10.5", "10,5"),
+    las().replace("1250.5", "1,250.5").replace("deep induction", "deep induction log, mud corrected"),
+    las().replace("ILD ", "RES ").replace("deep induction", "corrected for mud"),
+    las().replace(" 300 ", ",300,"),
+    las().replace(" 300 ", ";;").replace("1250.5", "1250,5").replace(".0", ",0").replace("10.5", "10,5"),
+    las().replace(" 300", "-999.25"),
+    las(wrap="YES").replace("300 ", "300\n"),
+    LAS.format(wrap="NO", length="M", unit="OHMM").replace("DEPT", "ELEV").replace("DT  .US/M", "DEPT.M")
+    + "".join(f"{100 - z} {z} {r}\n" for z, r in zip(DEPTHS, OHMS, strict=True)),
+    "Depth datum,ground\nLocation,512345,6234567\n" + CLEAN,
+    "well,rock,water depth (m),depth (m),cond_milli_S_m,note,by,on\n"
+    + "".join(f"A,sand,1500,{z},{1e3 / r},ok,me,time\n" for z, r in zip(DEPTHS, OHMS, strict=True)),
 ]
 
 
@@ -75,12 +86,33 @@ def test_every_form_gives_the_same_layers(read, text, encoding, ending):
         (CLEAN + "13,high\n", "line 6: 'high' is not a number"),
         (CLEAN.replace("10,20", "#VALUE!,20"), "line 2: '#VALUE!' is not a number"),
         (CLEAN + "13,1,5\n", "line 6: it has 3 values"),
-        (CLEAN + ",5\n", "without a depth in row 5"),
+        (CLEAN + ",5\n", "line 6: resistivity has a value without a depth"),
         ("depth (m)\tres (ohmm)\n1\t1,234\n2\t5\n", "thousands or decimals"),
         ("1,2\n3,4\n", "no header"),
         ("", "no row with two numbers"),
-        (las()[:-9], "not a whole LAS file"),
+        (las()[:-9], "line 15: the row has 1 values"),
         (las([]), "no data"),
+        (las().replace("DT  .", "#DT ."), r"line 12: the row has 3 values, and ~C names 2 curves \(DEPT, ILD\)"),
+        (las().replace("DT  .US/M :", "DT US/M"), "line 12: the row has 3 values, and ~C names 2"),
+        (las().replace("~A", "CAL.IN :\n~A"), "line 13: the row has 3 values, and ~C names 4"),
+        (las().replace(" 300", "    ", 3), "line 12: the row has 2 values"),
+        (las(wrap="YES").replace("300 20.0", "20.0"), "line 12: the row has 2 values"),
+        (las(wrap="YES").replace("300 ", "300\n").replace("300\n", "", 3), "line 18: DEPT turns back"),
+        (las()[:-4], "line 15: the file ends in '8'"),
+        (las().replace("STRT.M", "STRT.FT"), "line 8: DEPT is in M, but STRT on line 5 is in FT"),
+        (las().replace("DEPT", "ELEV"), "line 8: ELEV is not the samples' depth"),
+        (las(zip(-DEPTHS, OHMS, strict=True)), "line 12: DEPT is negative"),
+        (CLEAN.replace("\n1", "\n-1"), "line 2: depth is negative"),
+        ("depth_m res_ohmm gr\n1 20 70\n2    71\n", "line 3: it has 2 values, and the header 3 words"),
+        ("depth_m gamma ray res_ohmm sp\n1 70 20 5\n2 71 21 6\n", "line 2: it has 4 values, and the header 5 words"),
+        ("depth_m gr res\nm ohmm\n1 70 20\n2 71 21\n", "unit of res is missing"),
+        ("depth_m,res_ohmm,gr,note\n1.0,20.5,70\n2.0,1,250.5,70\n", "line 3: .*'1,250.5' could be one number or two"),
+        ("depth_m,res_ohmm,,\n1,5,20,5\n2,5,21,5\n", "line 2: it has 4 values, and the header 2"),
+        ("depth_m;res_ohmm\n10;980\n11;1.250\n", "line 3: in '1.250', the '.' could mark thousands or decimals"),
+        (CLEAN.replace("resistivity (ohm-m)", "cond 1e-3 S/m"), "line 1: the unit of cond 1e-3 is 1e-3 S/m"),
+        (CLEAN.replace("resistivity", "log10 resistivity"), "line 1: .* logarithms"),
+        ("depth_from (m),depth_to (m),res_ohmm\n0,2,10\n2,30,100\n", "line 1: depth_from is one end of an interval"),
+        (CLEAN.replace("depth", "water depth"), "water depth is not the samples' depth"),
     ],
     ids=lambda text: text[:12],
 )
@@ -96,6 +128,17 @@ def test_choices_are_named(read):
     with pytest.warns(emplug.InputWarning, match=r"took ILD \(ohmm\), and not SFLU"):
         assert read(two)[1][0] == 0.25
     assert read(two, curve="sflu")[1][0] == 0.5
+    with pytest.warns(emplug.InputWarning, match=r"took res \(ohmm\), and not res_error"):
+        assert read(two.replace("SFLU", "res_error").replace("ILD", "res"))[1][0] == 0.25
+    with pytest.warns(emplug.InputWarning, match=r"took ILD \(OHMM\), and not RES"):
+        assert read(las().replace("DT  .US/M : sonic", "RES.OHMM : deep mud"))[1][0] == 1 / 80
+    with pytest.warns(emplug.InputWarning, match=r"took MD \(m\) as the depth, and not TVD"):
+        read("MD (m),TVD (m),res_ohmm\n2,1,5\n4,2,5\n")
+    with pytest.warns(emplug.InputWarning, match="line 6: depth turns back"):
+        read(CLEAN + "10.2,7\n")
+    assert read(las().replace("STRT.M", "STRT.FT"), depth_unit="m")[0].nodes_x[0] == -12.5
+    assert read(las().replace("-999.25", "9999,9") + "13 300 9999.9\n")[0].n_cells == 4
+    assert read(las().replace("1250.5", "1,250"))[1][2] == 1 / 1250
     assert read(CLEAN + "40,7\n", max_gap=30, top=10.2, unit="S/m")[1].tolist() == [7, 80, 5, 1250.5]
 
 
