@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from emplug import anomalies as anomalies
+    from emplug import free_space as free_space
     from emplug import local as local
     from emplug import options as options
     from emplug import shapes as shapes
@@ -94,7 +95,7 @@ if TYPE_CHECKING:
     from emplug.waveform import Waveform as Waveform
     from emplug.wires import wire_currents as wire_currents
 
-_MODULES = ("anomalies", "local", "options", "shapes", "tensors", "testing", "threads")
+_MODULES = ("anomalies", "free_space", "local", "options", "shapes", "tensors", "testing", "threads")
 _NAMES = {
     "cells": "containing_cells",
     "cluster.simulation": "DistributedSimulation",

@@ -4,11 +4,10 @@ import functools
 
 import numpy as np
 import scipy.sparse as sp
-from geoana.em.static import CircularLoopWholeSpace
 from scipy.constants import mu_0
 
 import emplug
-from emplug import shapes
+from emplug import free_space, shapes
 from emplug_aphij.conduction import CORNERS, Blend, Conduction
 from emplug_aphij.grid import Grid
 
@@ -90,22 +89,9 @@ class Source:
     @functools.cached_property
     def _free_flux(self) -> np.ndarray:
         """B in free space, as the curl of the vector potential, so that its current has no divergence."""
-        shape, (points, directions, _) = self._shape, self._grid.locate(np.arange(self._grid.size))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            if isinstance(shape, shapes.Circle):
-                loop = {"location": shape.centre, "orientation": shape.normal, "radius": shape.radius}
-                potential = shape.current * CircularLoopWholeSpace(**loop).vector_potential(points)
-            else:
-                assert isinstance(shape, shapes.MagneticDipole)
-                offsets = points - shape.location
-                distances = np.linalg.norm(offsets, axis=1, keepdims=True)
-                # At the dipole itself the potential's mean is zero.
-                distances[distances < 1e-6 * min(h.min() for h in self._grid.h)] = np.inf
-                potential = mu_0 / (4 * np.pi) * np.cross(shape.moment, offsets) / distances**3
-        along = potential[np.arange(len(points)), directions]
-        if not np.isfinite(along).all():
-            raise emplug.InputError("A CircularLoop runs through the centre of a face. Move or widen it a little.")
-        return self._grid.curl @ along
+        grid, shape = self._grid, self._shape
+        assert isinstance(shape, shapes.Circle | shapes.MagneticDipole)
+        return grid.curl @ free_space.potential(grid.mesh, shape, *grid.locate(np.arange(grid.size))[:2])
 
     def _unsupported(self, reason: str) -> emplug.InputError:
         return emplug.InputError(

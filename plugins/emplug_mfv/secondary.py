@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import emplug
 from emplug import anomalies, shapes, tensors
+from emplug_mfv.dipoles import regular_currents
 from emplug_mfv.incident import EdgeIncident
 from emplug_mfv.sampling import touched
 from emplug_mfv.system import EdgeSystem
@@ -89,7 +90,12 @@ class SecondarySystem(EdgeSystem):
         incident = self._cache.get(
             key, lambda: EdgeIncident(self._mesh, self._mesh.n_edges, self._background, source.source, source.shift)
         )
-        return incident.on(wanted, lambda: EdgeSystem.right_hand_side(self, source))
+        return incident.on(wanted, lambda: self._own_right_hand_side(source))
+
+    def _own_right_hand_side(self, source: emplug.SourceTerms) -> np.ndarray:
+        if isinstance(shape := shapes.of(source.source), shapes.Circle | shapes.MagneticDipole):
+            return -source.shift * regular_currents(self._mesh, shape)
+        return super().right_hand_side(source)
 
     @functools.cached_property
     def _anomalous(self) -> np.ndarray:

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import emplug
 from emplug import chain, total
+from emplug_mfv.dipoles import warn_of_sampling
 from emplug_mfv.sampling import interpolation, times_curl
 
 
@@ -43,6 +44,7 @@ class EdgeSystem(emplug.System):
 
     def right_hand_side(self, source: emplug.SourceTerms) -> np.ndarray:
         electric, magnetic = source.electric.values, source.magnetic.values
+        warn_of_sampling(self._pencil, source.source, source.shift)
         rhs = np.zeros(self._mesh.n_edges, complex) if electric is None else -source.shift * electric
         if magnetic is not None:
             rhs += self._mesh.edge_curl.T @ (self._face_mass.matrix @ magnetic)

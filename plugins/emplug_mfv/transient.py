@@ -20,6 +20,7 @@ from simpeg.electromagnetics.time_domain.sources import StepOffWaveform
 
 import emplug
 from emplug import shapes
+from emplug_mfv.dipoles import warn_of_sampling
 from emplug_mfv.statics import Charges, Magnetostatics, biot_savart
 from emplug_mfv.system import EdgeSystem
 
@@ -69,6 +70,7 @@ class EdgeTransient(emplug.TransientSystem):
                 potential, reluctivity = own._aSrc(SimpleNamespace(mesh=mesh, _formulation="EB")), 1 / source.mu
         if not np.isfinite(potential).all():
             raise emplug.InputError(f"A {type(source).__name__} touches the centre of an edge. Move it a little.")
+        warn_of_sampling(self._pencil, source)
         flux = reluctivity * emplug.InnerProduct(mesh, "faces").diagonal * (mesh.edge_curl @ potential)
         values = self._pencil.face_mass.weight.values
         uniform = values.shape[1] < 6 and np.allclose(values, reluctivity, rtol=1e-9, atol=0)

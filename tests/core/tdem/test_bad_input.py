@@ -11,7 +11,7 @@ SIGMA = 30 * models.earth(MESH, air=1e-9)
 
 
 def simulate(gates=(1e-4, 3e-4), waveform=None, source=None, **inputs):
-    source = source or Src.MagDipole(transients.receivers(RATES[:1], gates), location=[1, 2, 3], waveform=waveform)
+    source = source or Src.MagDipole(transients.receivers(RATES[:1], gates), location=[25, 25, 3], waveform=waveform)
     return emplug.TDEMSimulation(MESH, tdem.Survey([source]), **{"sigma": SIGMA, **inputs})
 
 
