@@ -18,6 +18,7 @@ from simpeg.electromagnetics import frequency_domain as fdem
 import emplug
 from benchmarks.cases import AIR, Case, inside
 from benchmarks.harness import main, measure, table
+from benchmarks.random_layers import random_layers, worst_errors
 from emplug_fourier.mddffe import MDDFFE, CondensedSolver
 
 # Refinements, from which the first that reaches an accuracy is taken.
@@ -129,6 +130,21 @@ def _cheapest(case: Case, primary: str | None, reference: np.ndarray, percents: 
         if len(found) == len(percents):
             break
     return found
+
+
+def layered(_: Path | None) -> None:
+    """Default options on a hundred random layered earths and surveys, against hankel."""
+    errors: dict[str | None, list] = {"hankel": [], None: []}
+    for case in map(random_layers, range(1000, 1100)):
+        exact = emplug.FDEMSimulation(case.mesh, case.survey, sigma=case.sigma, primary="hankel").dpred()
+        for primary, found in errors.items():
+            found.append(worst_errors(case, _simulation(case, MDDFFE(), primary).dpred(), exact))
+    rows = (
+        [name, field, *(f"{error:.1f} %" for error in np.percentile(worst, [50, 90, 100]))]
+        for name, found in zip(("secondary", "full"), errors.values(), strict=True)
+        for field, worst in zip("EH", np.transpose(found), strict=True)
+    )
+    table(["formulation", "field", "median", "nine in ten", "largest"], rows)
 
 
 def reservoir(_: Path | None) -> None:
@@ -273,6 +289,7 @@ def inversion(_: Path | None) -> None:
 
 if __name__ == "__main__":
     main(
+        layered,
         reservoir,
         convergence,
         formulations,

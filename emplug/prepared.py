@@ -53,7 +53,7 @@ def _geometry(survey: Any) -> list[tuple]:
         (
             getattr(s, "frequency", None),
             shapes.of(s) and shapes.key(s),
-            *(r.locations.tobytes() for r in s.receiver_list),
+            *((type(r), r.locations.tobytes()) for r in s.receiver_list),
         )
         for s in survey.source_list
     ]

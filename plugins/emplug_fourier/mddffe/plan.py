@@ -79,7 +79,7 @@ def plan(method: MDDFFE, earth: Earth, geometry: Geometry, secondary: bool, cell
     y = raster.index(1, strike.nodes[:-1] + strike.widths / 2)
 
     # The paper gives every triangle every mode. Cosines and sines go in pairs, after the constant.
-    cutoffs = series.cutoffs() if method.coupling == "nested" else np.inf
+    cutoffs = series.cutoffs(singular=not secondary) if method.coupling == "nested" else np.inf
     modes = np.minimum(
         np.searchsorted(strike.wavenumbers, cutoffs) | 1,
         len(strike.wavenumbers[: method.modes and 2 * method.modes + 1]),

@@ -4,6 +4,7 @@ A map that can be inverted through fixes the elements for all later models, so t
 the model. Without one, each model gets its own.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,9 @@ from emplug_fourier.mddffe.raster import Raster, frame
 from emplug_fourier.mddffe.secondary import SecondarySystem
 from emplug_fourier.mddffe.survey import Geometry
 from emplug_fourier.mddffe.system import FullSystem
+
+# A later model gets a warning if it conducts this much better than the first, in elements of so many skin depths.
+_GROWN, _SKINS_PER_ORDER = 4.0, 0.5
 
 
 class Prepared(emplug.Discretization):
@@ -70,7 +74,25 @@ class Prepared(emplug.Discretization):
                 "This model has structure where neither the first model nor its map had any, and 'mddffe' fixed its "
                 "elements for those. Build a new simulation, or start from a model at which the map moves those cells."
             )
+        if materials is not self._first:
+            self._warn_of_waves(self._fixed[1], materials)
         return self._fixed[1]
+
+    def _warn_of_waves(self, fixed: Plan, materials: emplug.Materials) -> None:
+        """The elements were sized for the first model, and a later one may conduct far better."""
+        triangles, _ = prisms = np.nonzero(fixed.earth.variable[fixed.boxes])
+        cells, (conductivity, reluctivity) = fixed.cells[prisms], values_of(materials)
+        diffusion = conductivity[cells, :3].max(axis=1) / reluctivity[cells, :3].min(axis=1)
+        skin = np.sqrt(2 / (self._geometry.frequencies[1] * diffusion))
+        heights = np.ptp(fixed.space.plane.corners[triangles], axis=1).min(axis=1)
+        grown = diffusion > _GROWN * fixed.earth.diffusion[fixed.boxes][prisms][:, 1]
+        if (grown & (heights > _SKINS_PER_ORDER * self._method.order * skin)).any():
+            warnings.warn(
+                "'mddffe' fixed its elements at the first model, and some are too large for the skin depth of this "
+                "one. Build a new simulation that starts from this model, or raise `refinement`.",
+                emplug.AccuracyWarning,
+                stacklevel=2,
+            )
 
     def _structure(self, materials: emplug.Materials) -> list[np.ndarray]:
         """The masks of all that a plan relies on."""

@@ -49,10 +49,11 @@ class SecondarySystem(FullSystem):
         return rhs
 
     def offset(self, stations: emplug.Stations, source: emplug.SourceTerms) -> np.ndarray:
+        readings = self._background.read(source.source, stations, source.shift)
         if stations.field not in ("j", "h"):
-            return self._background.read(source.source, stations, source.shift)
-        values = self._weights[quantity_of(stations.field)].values[self._cells_at(self._around(stations))]
-        return self._mean(stations) @ (weights.times(values) @ self._background_around(stations, source))
+            return readings
+        excess = self._excess(quantity_of(stations.field), self._cells_at(self._around(stations)))
+        return readings + self._mean(stations) @ (weights.times(excess) @ self._background_around(stations, source))
 
     def _excess(self, quantity: Quantity, cells: np.ndarray) -> np.ndarray:
         background = self._background.conductivity[cells] if quantity == "field" else None

@@ -1,7 +1,8 @@
 """How many modes each triangle takes.
 
 A mode of wavenumber k fades as exp(-k d) across the section. So short waves matter only near the survey, and where the
-triangles are small enough to show that the field changes quickly.
+triangles are small enough to show that the field changes quickly. But a wave that is shorter than the triangles fades
+only by a fixed factor in each, so around a singular source it must be kept for some rings of them.
 """
 
 import warnings
@@ -17,6 +18,8 @@ from emplug_fourier.mddffe.survey import Geometry
 # A mode is dropped once it has faded by exp(-_FADED), or its wavenumber times the triangles' size exceeds _RESOLVED.
 _FADED = 6.0
 _RESOLVED = 5.0
+# An unresolved mode fades by exp(-_PER_RING) on its way through a ring of triangles and back.
+_PER_RING = 4.0
 # The least wavenumber times size that will do.
 _NEEDED = 1.0
 # Sinusoids that are chosen without being asked for. Their cost grows as the cube.
@@ -39,10 +42,18 @@ class Series:
         decay = span * np.sqrt(geometry.frequencies[1] * slowness / 2) + 2 * np.log1p(span / np.min(sizes.size))
         anisotropy = np.sqrt((earth.diffusion[..., 1] / earth.diffusion[..., 0]).max())
         self._faded = (_FADED * max(refinement, 1) + decay) * anisotropy
+        self._corners, self._rings = corners, round(self._faded / _PER_RING) if decay > 1 else 0
 
-    def cutoffs(self) -> np.ndarray:
-        """The highest wavenumber of each triangle."""
-        return np.maximum(_RESOLVED / self._sizes, self._unfaded(self._geometry.points))
+    def cutoffs(self, singular: bool) -> np.ndarray:
+        """The highest wavenumber of each triangle. The field is `singular` if it includes the sources' own."""
+        cutoffs = np.maximum(_RESOLVED / self._sizes, self._unfaded(self._geometry.points))
+        if singular:
+            vertices = np.unique(self._corners @ [1, 1j], return_inverse=True)[1].reshape(-1, 3)
+            near = np.isinf(cutoffs)
+            for _ in range(self._rings):
+                near = np.asarray(np.isin(vertices, vertices[near]).any(axis=1))
+            cutoffs[near] = np.inf
+        return cutoffs
 
     def needed(self, emitting: np.ndarray) -> float:
         """The highest wavenumber that the triangles in a mask send to the receivers, for about one per cent."""

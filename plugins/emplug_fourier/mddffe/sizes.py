@@ -14,7 +14,10 @@ from emplug_fourier.mddffe.survey import Geometry
 # Sizes of third-order elements, as fractions of each length.
 _OF_SKIN_DEPTH = 1.4
 _AT_STATION = 0.7
+# A magnetic field is a derivative, of one order less.
+_FOR_CURL = 0.5
 _OF_OFFSET = 0.2
+_OF_OFFSET_ALONG = 0.125
 _OF_GAP = 0.9
 _AT_CORNER = 0.2
 _BESIDE_EDGE = 1.5
@@ -46,12 +49,13 @@ class Sizes:
         edges = np.minimum(Grading(*corners[:2]).least(points[:, _SECTION]), Grading(*ends[:2]).least(points))
         shared = [self._waves(), *(self._at_anomaly(edges) if secondary else [self._at_offsets()])]
         stations = slice(len(geometry.sources) if secondary else 0, None)
-        shared.append(
-            self._points(points[stations], np.minimum(_AT_STATION * self._skin_at, _BESIDE_EDGE * edges)[stations])
-        )
+        at_stations = np.minimum(_AT_STATION * self._skin_at, _BESIDE_EDGE * edges)
+        at_stations[len(geometry.sources) :] *= _FOR_CURL if geometry.magnetic else 1
+        shared.append(self._points(points[stations], at_stations[stations]))
+        ways = [] if secondary else [self._on_ways()]
         self._parts = (
             [*(part.along(*_SECTION) for part in shared), self._at_edges(corners, _SECTION)],
-            [part.along(*_STRIKE) for part in (*shared, self._at_edges(ends, (0, 1, 2)))],
+            [part.along(*_STRIKE) for part in (*shared, *ways, self._at_edges(ends, (0, 1, 2)))],
         )
 
     def gradings(self, refinement: float) -> list[Grading]:
@@ -59,10 +63,26 @@ class Sizes:
         return [Grading.joined(parts, _GROWTH, refinement) for parts in self._parts]
 
     def _waves(self) -> Grading:
-        """Each material resolves its skin depth where it is nearest to the survey."""
-        lower, upper = self._earth.raster.bounds(np.ones(self._skin.shape, bool))
-        lower, upper = (np.clip(corner, lower, upper) for corner in (self._zone.lower, self._zone.upper))
-        return Grading(lower, upper, _OF_SKIN_DEPTH * self._skin.ravel() + _GROWTH / 2 * self._zone.least(lower, upper))
+        """Each material resolves its skin depth where it is nearest to the field's ways across the survey."""
+        zone, (lower, upper) = self._crossed(), self._earth.raster.bounds(np.ones(self._skin.shape, bool))
+        lower, upper = (np.clip(corner, lower, upper) for corner in (zone.lower, zone.upper))
+        return Grading(lower, upper, _OF_SKIN_DEPTH * self._skin.ravel() + _GROWTH / 2 * zone.least(lower, upper))
+
+    def _crossed(self) -> Grading:
+        """The survey's box, stretched up and down to the air and the resistors that offer an easier way."""
+        raster, lower, upper = self._earth.raster, self._zone.lower[0].copy(), self._zone.upper[0].copy()
+        x, y, own = (
+            slice(a, b + 1) for a, b in zip(raster.box_at(lower - self._finest), raster.box_at(upper), strict=True)
+        )
+        losses, faces = 1 / self._skin[x, y].max(axis=(0, 1)), np.r_[-np.inf, raster.planes[2], np.inf]
+        length = np.linalg.norm((upper - lower)[:2])
+        entries = np.clip(lower[2], faces[:-1], faces[1:])
+        ends = np.sort([entries, np.clip(entries, lower[2], upper[2])], axis=0)
+        # In skin depths: to each level and back, and along it.
+        ways = 2 * np.diff(np.clip(faces, ends[0, :, None], ends[1, :, None])) @ losses + length * losses
+        easier = entries[ways < ways[own].min()]
+        lower[2], upper[2] = easier.min(initial=lower[2]), easier.max(initial=upper[2])
+        return Grading(lower[None], upper[None])
 
     def _at_offsets(self) -> Grading:
         """A source is singular, and the error that this makes fades by a factor in each element on the way."""
@@ -71,6 +91,14 @@ class Sizes:
         sizes = np.minimum(_OF_OFFSET * offsets, _OF_SKIN_DEPTH * self._skin_at)
         halfway = points + ways * (sizes / (2 * _OF_OFFSET * offsets))[:, None]
         return Grading(np.minimum(points, halfway), np.maximum(points, halfway), sizes)
+
+    def _on_ways(self) -> Grading:
+        """Along strike that takes more elements, because a prism is as thin as its triangle however long it is."""
+        points, ways = self._geometry.points, self._geometry.ways
+        offsets, ends = np.linalg.norm(ways, axis=1), points + ways
+        with np.errstate(divide="ignore"):
+            sizes = _OF_OFFSET_ALONG * offsets**2 / abs(ways[:, 1])
+        return Grading(np.minimum(points, ends), np.maximum(points, ends), sizes)
 
     def _at_anomaly(self, edges: np.ndarray) -> list[Grading]:
         """At the receivers, and where in the anomaly their own fields and the sources' are sharpest."""

@@ -34,12 +34,15 @@ class Geometry:
     ----------
     ways : (n, 3) array
         From each of `points` to the nearest that it is paired with: a source's receivers, or a receiver's sources.
+    magnetic : bool
+        Whether any receiver reads the magnetic field.
     """
 
     sources: np.ndarray
     receivers: np.ndarray
     ways: np.ndarray
     frequencies: tuple[float, float]
+    magnetic: bool
 
     @classmethod
     def of(cls, survey: Any, axes: list[int]) -> "Geometry":
@@ -60,7 +63,9 @@ class Geometry:
             receivers.append(np.c_[stations, (dense[feet] - stations) * (gaps > length / _POINTS**3)[:, None]])
         (first, onwards), (second, back) = _shortest(sources), _shortest(receivers)
         frequencies = [2 * np.pi * source.frequency for source in survey.source_list]
-        return cls(first[:, axes], second[:, axes], np.r_[onwards, back][:, axes], (min(frequencies), max(frequencies)))
+        magnetic = any(r.projField not in ("e", "j") for source in survey.source_list for r in source.receiver_list)
+        ways = np.r_[onwards, back][:, axes]
+        return cls(first[:, axes], second[:, axes], ways, (min(frequencies), max(frequencies)), magnetic)
 
     @property
     def points(self) -> np.ndarray:
