@@ -55,6 +55,7 @@ class GlobalLeastSquares(emplug.Upscaler):
     survey = options.value("A SimPEG survey. It must be given.")
     tolerance = options.number("The relative misfit of the data at which to stop.", 1e-5, above=0, below=1)
     max_iterations = options.integer("Gauss-Newton steps after which to give up.", 100, minimum=1)
+    progress = options.boolean("Show the steps and the misfit if the fit takes over two seconds.", True)
 
     def upscale(self, mesh: BaseMesh, conductivity: np.ndarray, coarse_mesh: BaseMesh) -> emplug.Upscaling:
         from emplug_least_squares.surveywise import upscale_for_survey

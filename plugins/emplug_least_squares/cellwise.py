@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from discretize.base import BaseMesh
 from scipy.constants import mu_0
 from tqdm.auto import tqdm
@@ -11,6 +12,7 @@ from tqdm.auto import tqdm
 import emplug
 from emplug import tensors, threads
 from emplug.local import Batch, Nesting, Patches
+from emplug_least_squares.air import AIR
 from emplug_least_squares.experiment import Experiment, Operators
 from emplug_least_squares.fitting import Parameters, fit
 
@@ -32,10 +34,13 @@ def upscale_cells(method: Any, mesh: BaseMesh, fine: np.ndarray, coarse_mesh: Ba
     operators, principal = Operators(emplug.EdgePencil(mesh, materials), method.criterion), tensors.eigenvalues(fine)
 
     # The mean is the answer for a cell that needs no fit, and the start for one that does.
-    mean = emplug.volume_shares(mesh, coarse_mesh) @ fine
+    shares = emplug.volume_shares(mesh, coarse_mesh)
+    mean = shares @ fine
     coarse = (mean[:, :3].mean(axis=1, keepdims=True) if count == 1 else mean[:, :count]).astype(
         complex if method.complex else float
     )
+    if method.criterion == "e":
+        _warn_of_air(coarse_mesh, shares, principal.max(axis=1) <= AIR)
     misfit, converged = np.zeros(len(coarse)), np.ones(len(coarse), bool)
 
     def region(batch: Batch) -> np.ndarray:
@@ -79,6 +84,19 @@ def _frequencies(given: Any) -> np.ndarray:
             "Give the survey's, as in emplug.create('least-squares', frequency=20)."
         )
     return frequencies
+
+
+def _warn_of_air(coarse_mesh: BaseMesh, shares: sp.csr_array, air: np.ndarray) -> None:
+    cut = (shares @ air > 1e-9) & (shares @ ~air > 1e-9)
+    if cut.any():
+        centre = ", ".join(f"{x:g}" for x in coarse_mesh.cell_centers[cut.argmax()])
+        warnings.warn(
+            f"{np.count_nonzero(cut)} coarse cells hold both ground and air; the first is centred at ({centre}). "
+            "The field in the air rules criterion 'e', which can turn them into air. Use 'b', or let coarse faces "
+            "follow the ground.",
+            emplug.AccuracyWarning,
+            stacklevel=2,
+        )
 
 
 def _warn_of_unfinished(coarse_mesh: BaseMesh, converged: np.ndarray, iterations: int) -> None:

@@ -1,7 +1,8 @@
 """A survey's data over layers. Above a 1D mesh is air, and its lowest layer has no bottom."""
 
+import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from discretize import TensorMesh
@@ -9,65 +10,85 @@ from simpeg.electromagnetics import frequency_domain as fdem
 from simpeg.electromagnetics import time_domain as tdem
 
 import emplug
+from emplug_least_squares.air import AIR, VACUUM
+from emplug_least_squares.soundings import Soundings
 
-AIR = 1e-7
 _STEP = 1e-4
+# SimPEG's Jacobian costs three runs, but holds every layer's kernel at once.
+_MOST_LAYERS = 40
+
+
+class Responses(NamedTuple):
+    """The fine model's data, and the coarse one's and their Jacobian as functions of the factors' logarithms.
+
+    `primary` is the part of the data that the sources would give with no earth, where that is known.
+    """
+
+    wanted: np.ndarray
+    data: Callable[[np.ndarray], np.ndarray]
+    jacobian: Callable[[np.ndarray], np.ndarray]
+    primary: np.ndarray | float = 0.0
 
 
 def layered_responses(
     survey: Any, mesh: TensorMesh, fine: np.ndarray, coarse_mesh: TensorMesh, mean: np.ndarray
-) -> tuple[np.ndarray, Callable, Callable]:
-    """The fine model's data, and the coarse one's and their Jacobian as functions of the factors' logarithms.
-
-    Fine layers above and below the coarse mesh stay as they are.
-    """
+) -> Responses:
+    """Fine layers above and below the coarse mesh stay as they are."""
     nodes, (bottom, top) = mesh.nodes_x, coarse_mesh.nodes_x[[0, -1]]
     rounding = 1e-9 * (nodes[-1] - nodes[0])
     below, above = np.flatnonzero(nodes < bottom - rounding), np.flatnonzero(nodes > top + rounding)
-    start = np.r_[fine[below], mean, fine[above - 1]]
-    coarse = _simulator(survey, np.r_[nodes[below], coarse_mesh.nodes_x, nodes[above]], start)
+    start, faces = np.r_[fine[below], mean, fine[above - 1]], np.r_[nodes[below], coarse_mesh.nodes_x, nodes[above]]
+    exact, surfaces = _simulator(survey, nodes, fine), (nodes[_ground(fine)], faces[_ground(start)])
+    if surfaces[1] > surfaces[0] + rounding:
+        _report_raised_surface(survey, *surfaces)
+    coarse, in_time = _simulator(survey, faces, start), isinstance(survey, tdem.Survey)
 
-    def data(x: np.ndarray) -> np.ndarray:
-        return coarse(start * np.exp(np.r_[0 * below, x, 0 * above])[:, None])
+    def layers(x: np.ndarray) -> np.ndarray:
+        return start * np.exp(np.r_[0 * below, x, 0 * above])[:, None]
 
     def jacobian(x: np.ndarray) -> np.ndarray:
-        here = data(x)
-        return np.transpose([data(x + step) - here for step in _STEP * np.eye(len(x))]) / _STEP
+        if in_time and isinstance(coarse, Soundings) and len(start) <= _MOST_LAYERS:
+            return coarse.jacobian(layers(x))[:, len(below) : len(below) + len(x)]
+        here = coarse(layers(x))
+        return np.transpose([coarse(layers(x + step)) - here for step in _STEP * np.eye(len(x))]) / _STEP
 
-    return _simulator(survey, nodes, fine)(fine), data, jacobian
+    # The primary field only sets the misfit's scale, so its last digits do not matter.
+    with warnings.catch_warnings(action="ignore", category=emplug.AccuracyWarning):
+        primary = 0.0 if in_time else coarse(np.full_like(start, VACUUM))
+    return Responses(exact(fine), lambda x: coarse(layers(x)), jacobian, primary)
+
+
+def _ground(layers: np.ndarray) -> int:
+    """The number of layers under the air."""
+    return 1 + int(np.flatnonzero(layers.max(axis=1) > AIR).max(initial=0))
+
+
+def _report_raised_surface(survey: Any, surface: float, raised: float) -> None:
+    cause = f"A coarse layer holds both ground and air, which lifts the surface from z = {surface:g} to {raised:g}"
+    cure = f"Give the coarse mesh a node at {surface:g}."
+    heights = np.concatenate([_places(source)[:, 2] for source in survey.source_list])
+    if ((heights >= surface) & (heights < raised)).any():
+        raise emplug.InputError(f"{cause} and buries the survey. {cure}")
+    warnings.warn(f"{cause}. {cure}", emplug.AccuracyWarning, stacklevel=2)
+
+
+def _places(source: Any) -> np.ndarray:
+    """The source's points, and its receivers."""
+    own = np.atleast_2d(source.location)
+    shifts = (own.mean(axis=0) * getattr(r, "use_source_receiver_offset", False) for r in source.receiver_list)
+    return np.vstack([own, *(r.locations + shift for r, shift in zip(source.receiver_list, shifts, strict=True))])
 
 
 def _simulator(survey: Any, nodes: np.ndarray, layers: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """From conductivities, listed upwards, to data: by SimPEG's layered solver where it serves, else by `hankel`."""
     if layers.shape[1] > 1 and (layers.shape[1] > 3 or (layers[:, 0] != layers[:, 1]).any()):
         raise emplug.InputError("A layer may differ only between the horizontal and the vertical. Give xx = yy.")
-    ground = 1 + np.flatnonzero(layers.max(axis=1) > AIR).max(initial=0)
     receivers = [receiver for source in survey.source_list for receiver in source.receiver_list]
-    in_time = isinstance(survey, tdem.Survey)
-    if in_time or any(isinstance(receiver, fdem.receivers.PointMagneticFieldSecondary) for receiver in receivers):
-        try:
-            kind, thicknesses = (tdem if in_time else fdem).Simulation1DLayered, np.diff(nodes)[1:ground][::-1]
-            simulation = kind(
-                survey=survey, thicknesses=thicknesses, topo=[0, 0, nodes[ground]], hankel_filter="key_201_2009"
-            )
-            simulation.sigma = layers[:ground, 0][::-1]
-            if not np.isfinite(simulation.dpred(None)).all():
-                raise ValueError("it gives NaN, as it does for a receiver straight above or below a dipole")
-        except (ValueError, NotImplementedError) as error:
-            raise emplug.InputError(
-                f"SimPEG's layered solver cannot take this survey: {error}. The ground's surface is at z = "
-                f"{nodes[ground]:g}. In the frequency domain, receivers of E or B may lie anywhere."
-            ) from error
+    secondary = any(isinstance(receiver, fdem.receivers.PointMagneticFieldSecondary) for receiver in receivers)
+    if secondary or isinstance(survey, tdem.Survey):
+        return Soundings(survey, nodes[: _ground(layers) + 1], layers)
 
-        def inductive(values: np.ndarray) -> np.ndarray:
-            simulation.sigma = values[:ground, 0][::-1]
-            return simulation.dpred(None)
-
-        return inductive
-
-    places = np.vstack(
-        [*(np.atleast_2d(source.location) for source in survey.source_list), *(r.locations for r in receivers)]
-    )
+    places = np.vstack([_places(source) for source in survey.source_list])
     reach = (
         np.ptp(np.r_[places[:, 2], nodes])
         + np.ptp(places, axis=0).max()
@@ -77,7 +98,7 @@ def _simulator(survey: Any, nodes: np.ndarray, layers: np.ndarray) -> Callable[[
     mesh = TensorMesh([width, width, np.r_[reach, np.diff(nodes), reach]], [x - reach, y - reach, nodes[0] - reach])
 
     def anywhere(values: np.ndarray) -> np.ndarray:
-        sigma = np.r_[values[:1], values, np.full_like(values[:1], AIR / 10)].repeat(4, axis=0)
+        sigma = np.r_[values[:1], values, np.full_like(values[:1], VACUUM)].repeat(4, axis=0)
         return emplug.FDEMSimulation(mesh, survey, sigma=sigma, primary="hankel").dpred()
 
     return anywhere

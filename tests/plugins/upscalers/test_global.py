@@ -5,10 +5,13 @@ import numpy as np
 import pytest
 from discretize import TensorMesh
 from simpeg.electromagnetics import frequency_domain as fdem
+from simpeg.electromagnetics import natural_source as nsem
 from simpeg.electromagnetics import time_domain as tdem
+from tqdm import tqdm
 
 import emplug
 from emplug.logs.layering import airborne_survey
+from emplug_least_squares import surveywise
 from tests import models
 
 pytestmark = pytest.mark.filterwarnings("error::emplug.AccuracyWarning")
@@ -64,6 +67,53 @@ def test_time_domain():
     np.testing.assert_allclose(*data, rtol=1e-3)
 
 
+def wire_in_time(kind=tdem.receivers.PointMagneticFluxTimeDerivative, orientation="z", points=2):
+    receiver = kind(np.array([[10.0, 80, 0]]), np.array([1e-4, 1e-3]), orientation)
+    return tdem.Survey([tdem.sources.LineCurrent([receiver], location=np.linspace((-9, 0, 0), (9, 0, 0), points))])
+
+
+def test_a_wire_of_two_points_in_time():
+    fine, coarse, survey = TensorMesh([[(10, 5)]], "N"), TensorMesh([[(20, 2)]], "N"), wire_in_time()
+    sigma = np.array([0.02, 0.01, 0.1, 0.05, 0.01])
+    fitted = np.r_[sigma[0], upscale(sigma, survey, fine, coarse, max_iterations=6, tolerance=1e-3)]
+    data = [
+        tdem.Simulation1DLayered(survey=wire_in_time(points=3), thicknesses=h, sigma=values[::-1]).dpred(None)
+        for h, values in (([10] * 4, sigma), ([20] * 2, fitted))
+    ]
+    np.testing.assert_allclose(*data, rtol=1e-3)
+    assert len(survey.source_list[0].location) == 2
+
+
+def test_a_curved_valley_takes_few_steps_and_shows_them(monkeypatch, capsys):
+    monkeypatch.setattr(surveywise, "tqdm", lambda **options: tqdm(**{**options, "delay": 0}))
+    receiver = tdem.receivers.PointMagneticFluxTimeDerivative(np.zeros(3), np.geomspace(1e-4, 3e-3, 4), "z")
+    survey = tdem.Survey([tdem.sources.CircularLoop([receiver], location=np.zeros(3), radius=20.0)])
+    sigma = np.array([0.01, 0.2, 0.03, 0.005, 0.1, 0.02, 0.3, 0.01])
+    upscale(sigma, survey, TensorMesh([[(5, 8)]], "N"), TensorMesh([[(10, 4)]], "N"), max_iterations=35)
+    assert "misfit" in capsys.readouterr().err
+
+
+def test_the_primary_field_does_not_set_the_scale():
+    fine, coarse = TensorMesh([[(20, 4)]], "N"), TensorMesh([[(40, 2)]], "N")
+    receivers = [fdem.receivers.PointMagneticFluxDensity([(8.1, 0, 40)], "z", part) for part in ("real", "imag")]
+    sigma = np.array([0.03, 0.01, 0.04, 0.02])
+    survey = fdem.Survey([fdem.sources.MagDipole(receivers, 400.0, location=[0, 0, 40.0])])
+    fitted = from_empymod(coarse.nodes_x, upscale(sigma, survey, fine, coarse, tolerance=1e-4), 400.0)
+    assert abs(fitted / from_empymod(fine.nodes_x, sigma, 400.0) - 1) < 2e-4
+
+
+@pytest.mark.parametrize("air", [1e-8, 1e-6])
+def test_air_in_the_meshes(air):
+    fine, sigma = TensorMesh([[(5, 28)]], [-80]), np.r_[log()[::20], [air] * 12]
+    survey, ground = airborne_survey([300.0], 30.0, 8.1), TensorMesh([[(5, 16)]], "N")
+    alone = upscale(sigma[:16], survey, ground, TensorMesh([[(20, 4)]], "N"))
+    np.testing.assert_allclose(upscale(sigma, survey, fine, TensorMesh([[(20, 7)]], [-80])), [*alone, *[air] * 3], 1e-6)
+    with pytest.raises(emplug.InputError, match="from z = 0 to 40 and buries the survey"):
+        upscale(sigma, survey, fine, TensorMesh([[(60, 2)]], [-80]))
+    with pytest.warns(emplug.AccuracyWarning, match="lifts the surface from z = 0 to 10"):
+        upscale(sigma, survey, fine, TensorMesh([[(30, 3)]], [-80]))
+
+
 def test_in_three_dimensions_it_beats_every_average():
     (fine, coarse), survey = models.nested_tensors(), models.wire_survey((30.0, 300.0))
     sigma = models.earth(fine)[:, 0]
@@ -83,6 +133,13 @@ def test_bad_input():
         upscale(log(), None)
     with pytest.raises(emplug.InputError, match="surface is at z = 0"):
         upscale(log(), airborne_survey([300.0], -5.0, 8.1))
+    waves = nsem.sources.PlanewaveXYPrimary([nsem.receivers.Impedance(np.zeros((1, 3)))], 100.0)
+    with pytest.raises(emplug.InputError, match="magnetotelluric"):
+        upscale(log(), nsem.Survey([waves]))
+    with pytest.raises(emplug.InputError, match="no PointElectricField"):
+        upscale(log(), wire_in_time(tdem.receivers.PointElectricField))
+    with pytest.raises(emplug.InputError, match="the orientation 'z'"):
+        upscale(log(), wire_in_time(orientation="x"))
     with pytest.warns(emplug.AccuracyWarning, match="No conductivities on this coarse mesh"):
         upscale(np.where(LOG.cell_centers > -1, 20, 0.01), airborne_survey([300.0], 40.0, 8.1))
     with pytest.warns(emplug.AccuracyWarning, match="did not converge in 1 iterations"):

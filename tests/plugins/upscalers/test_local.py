@@ -1,5 +1,7 @@
 """The local least-squares method."""
 
+import warnings
+
 import numpy as np
 import pytest
 from discretize import TensorMesh
@@ -105,6 +107,14 @@ def test_topography_gives_tensors_that_a_simulation_takes(kind):
     assert 0.99e-8 < principal.min() < principal.max() < 1.01 * sigma.max()
     assert result.converged.all()
     assert np.isfinite(emplug.FDEMSimulation(coarse, models.wire_survey(), sigma=result.conductivity).dpred()).all()
+
+
+def test_criterion_e_warns_of_cells_that_the_ground_cuts():
+    fine, coarse = TensorMesh([[(25.0, 4)]] * 3, "CCC"), TensorMesh([[(50.0, 2)]] * 3, "CCC")
+    with pytest.warns(emplug.AccuracyWarning, match="4 coarse cells hold both ground and air"):
+        upscale(np.where(fine.cell_centers[:, 2] > 25, 1e-8, 0.01), fine, coarse, criterion="e")
+    with warnings.catch_warnings(action="error", category=emplug.AccuracyWarning):
+        upscale(np.where(fine.cell_centers[:, 2] > 0, 1e-8, 0.01), fine, coarse, criterion="e")
 
 
 def test_more_freedom_fits_better():
