@@ -62,5 +62,5 @@ def _checked(source: Any) -> Any:
             raise ValueError("each receiver of a wire must have one location and the orientation 'z'")
     if wire and len(source.location) == 2:
         source = copy.copy(source)
-        source.location = np.linspace(*source.location, 3)
+        source.location = np.linspace(source.location[0], source.location[1], 3)
     return source
