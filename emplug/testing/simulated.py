@@ -1,9 +1,11 @@
 """The suites of the three interfaces that are checked through a frequency-domain simulation."""
 
+import copy
 import pickle
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.constants import mu_0
 from simpeg import maps
 from simpeg.electromagnetics import frequency_domain as fdem
 
@@ -80,6 +82,38 @@ class DiscretizationSuite(_Simulated):
         error = self._error(1 if self.order is None else 4)
         require(error <= self.accuracy, f"The data are {error:.2g} off, above the `accuracy`.")
 
+    def test_b_is_mu_h(self) -> None:
+        simulation, model = self.simulation()
+        source = copy.copy(simulation.survey.source_list[0])
+        source.receiver_list = [
+            kind(source.receiver_list[0].locations, way, part)
+            for kind in (fdem.receivers.PointMagneticFluxDensity, fdem.receivers.PointMagneticField)
+            for way in "xyz"
+            for part in ("real", "imag")
+        ]
+        simulation.survey = fdem.Survey([source])
+        b, h = simulation.dpred(model).reshape(2, -1)
+        require_close(b, mu_0 * h, self.accuracy, "B against mu H")
+
+    def test_the_secondary_field_if_it_is_offered(self) -> None:
+        """With the box as conductive as its host, and a little more. So coarse a mesh gives only that change's sign
+        and rough size."""
+        if "secondary-field" not in self.instance.offers:
+            return
+        ours, model = self.simulation(primary="hankel")
+        reference, _ = self.simulation(primary="hankel", discretization="mfv")
+        try:
+            found, exact = (
+                np.reshape([simulation.dpred(m) for m in (model - np.log(5), model - np.log(4))], (2, 2, -1))
+                for simulation in (ours, reference)
+            )
+        except NotImplementedError as error:
+            raise AssertionError("It offers 'secondary-field', so it needs `discretize_anomaly`.") from error
+        for field in range(2):
+            (plain, boxed), (exact_plain, exact_boxed) = found[:, field], exact[:, field]
+            require_close(plain, exact_plain, self.accuracy, "The half-space over `hankel`, against `mfv`")
+            require_close(boxed - plain, exact_boxed - exact_plain, 0.8, "The box over `hankel`, against `mfv`")
+
     def test_order(self) -> None:
         """In a whole space, whose field is known, with the survey on nodes."""
         if self.order is None:
@@ -102,11 +136,14 @@ class PrimaryFieldSuite(_Simulated):
     interface, role = emplug.PrimaryField, "primary"
     accuracy = 0.03
 
+    def _background(self) -> tuple[Any, emplug.Background]:
+        simulation, model = self.simulation(primary=None)
+        return simulation.mesh, self.instance.prepare(simulation.mesh, simulation.fields(model).problem.materials)
+
     def test_readings_are_shaped_and_reciprocal(self) -> None:
-        simulation, model = self.simulation()
-        background = self.instance.prepare(simulation.mesh, simulation.fields(model).problem.materials)
+        mesh, background = self._background()
         require(
-            np.shape(background.conductivity) in [(simulation.mesh.n_cells, n) for n in (1, 3, 6)],
+            np.shape(background.conductivity) in [(mesh.n_cells, n) for n in (1, 3, 6)],
             "`conductivity` has a wrong shape.",
         )
         places, half = np.array([(-60.0, 5, -20), (70, -40, -60)]), np.array([0.5, 0, 0])
@@ -116,6 +153,25 @@ class PrimaryFieldSuite(_Simulated):
             fields.append(background.read(source, emplug.Stations("e", there[None]), 600j * np.pi))
         require(np.shape(fields) == (2, 3), "A reading must hold three values for each station.")
         require_close(fields[0][0], fields[1][0], self.accuracy, "With the source and the receiver exchanged")
+
+    def test_magnetic_fields_and_dipoles_agree_with_a_wire_s_electric_field(self) -> None:
+        """Faraday's law around a small square gives B, and by reciprocity the field of a dipole in that square."""
+        _, background = self._background()
+        (here, there), (x, y, _), shift = np.array([(-60.0, 5, -20), (20, -70, -60)]), np.eye(3), 600j * np.pi
+        wire = fdem.sources.LineCurrent([], 300.0, np.array([here - x / 2, here + x / 2]))
+
+        def read(source: Any, field: Any, places: np.ndarray) -> np.ndarray:
+            return background.read(source, emplug.Stations(field, places), shift).reshape(3, -1)
+
+        e, b, h = (read(wire, field, there + np.array([x, -x, y, -y])) for field in "ebh")
+        curl = (e[1, 0] - e[1, 1] - e[0, 2] + e[0, 3]) / 2
+        require_close(-shift * b[2].mean(), curl, self.accuracy, "B against Faraday's law")
+        require_close(-shift * mu_0 * h[2].mean(), curl, self.accuracy, "H against Faraday's law")
+        try:
+            found = read(fdem.sources.MagDipole([], 300.0, location=there), "e", here[None])[0, 0]
+        except emplug.InputError:
+            return
+        require_close(found, curl, self.accuracy, "A magnetic dipole's field against reciprocity")
 
     def test_data_are_right(self) -> None:
         error = self._error(2)

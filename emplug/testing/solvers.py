@@ -10,18 +10,19 @@ from emplug.testing.suite import Suite, buried_cells, half_space, require, requi
 
 
 class LinearSolverSuite(Suite):
-    """Set `discretization` to one that offers what the solver needs."""
+    """Set `discretization` to one that offers what the solver needs. A solver that offers ``"unsymmetric"`` is also
+    tried on such a pencil."""
 
     interface = emplug.LinearSolver
     discretization: Any = "mfv"
 
-    def _simulation(self, solver: Any) -> emplug.FDEMSimulation:
+    def _simulation(self, solver: Any, discretization: Any = None) -> emplug.FDEMSimulation:
         mesh = small_mesh()
         sigma = np.where(
             buried_cells(mesh), np.random.default_rng(0).uniform(0.05, 0.2, mesh.n_cells), half_space(mesh)
         )
         return emplug.FDEMSimulation(
-            mesh, wire_survey(), sigma=sigma, discretization=self.discretization, linear_solver=solver
+            mesh, wire_survey(), sigma=sigma, discretization=discretization or self.discretization, linear_solver=solver
         )
 
     def test_data_equal_a_direct_solve_s(self) -> None:
@@ -34,10 +35,15 @@ class LinearSolverSuite(Suite):
     def test_a_real_shift(self) -> None:
         self._check_block(1e5)
 
-    def _check_block(self, shift: complex) -> None:
-        """Two columns and an empty one, from a poor guess. The same inverse must serve the adjoint."""
-        pencil, rng = self._simulation("direct").fields().problem.system.pencil, np.random.default_rng(1)
-        matrix = pencil.matrix(shift)
+    def test_an_unsymmetric_pencil_if_it_is_offered(self) -> None:
+        unsymmetric = emplug.create("a-phi-j", boundary="plane-wave")
+        if "unsymmetric" in self.instance.offers and set(self.instance.needs) <= unsymmetric.offers:
+            self._check_block(1e5j, unsymmetric)
+
+    def _check_block(self, shift: complex, discretization: Any = None) -> None:
+        """Two columns and an empty one, from a poor guess. A symmetric pencil's inverse must serve the adjoint."""
+        pencil = self._simulation("direct", discretization).fields().problem.system.pencil
+        matrix, rng = pencil.matrix(shift), np.random.default_rng(1)
         rhs = matrix @ rng.standard_normal((pencil.size, 3)) * [1, 1, 0]
         block = emplug.Block(rhs.copy(), guess=np.ones_like(rhs), tolerance=1e-8)
         inverse = self.instance.prepare(pencil, shift, emplug.Workload(3))
@@ -48,5 +54,6 @@ class LinearSolverSuite(Suite):
             len(solution.iterations) == len(solution.residuals) == 3, "Give iterations and residuals for each column."
         )
         require(inverse.nbytes >= 0, "`nbytes` must be a size.")
-        products = rhs[:, :2].T @ solution.x[:, :2]
-        require_close(products, products.T, 1e-6, "The inverse's symmetry")
+        if pencil.transposed is pencil:
+            products = rhs[:, :2].T @ solution.x[:, :2]
+            require_close(products, products.T, 1e-6, "The inverse's symmetry")

@@ -9,13 +9,15 @@ from emplug.testing.suite import Suite, check_adjoint, check_derivative, require
 
 
 class UpscalerSuite(Suite):
-    """Set `meshes` to a fine and a coarse mesh that the method takes."""
+    """Set `meshes` to a fine and a coarse mesh that the method takes, and `anisotropic` to False for a method
+    whose result is meant to be isotropic."""
 
     interface = emplug.Upscaler
     meshes = TensorMesh([[(10, 4)]] * 3, "CCN"), TensorMesh([[(20, 2)]] * 3, "CCN")
+    anisotropic = True
 
     def _upscale(self, sigma: np.ndarray) -> np.ndarray:
-        return self.instance.upscale(self.meshes[0], sigma.reshape(-1, 1), self.meshes[1]).conductivity
+        return self.instance.upscale(self.meshes[0], sigma.reshape(len(sigma), -1), self.meshes[1]).conductivity
 
     @property
     def _model(self) -> np.ndarray:
@@ -31,6 +33,26 @@ class UpscalerSuite(Suite):
     def test_a_constant_stays(self) -> None:
         values = tensors.eigenvalues(self._upscale(np.full(self.meshes[0].n_cells, 0.02)))
         require_close(values, np.full(values.shape, 0.02), 1e-4, "A uniform earth")
+
+    def test_a_constant_tensor_stays_or_is_refused(self) -> None:
+        if not self.anisotropic:
+            return
+        for tensor in ([20, 20, 5], [20, 10, 5], [20, 10, 5, 3, -2, 1]):
+            fine = np.tile(tensor, (self.meshes[0].n_cells, 1)) / 1e3
+            try:
+                coarse = tensors.with_components(self._upscale(fine), 6)
+            except emplug.InputError:
+                continue
+            expected = tensors.with_components(fine[:1], 6).repeat(len(coarse), axis=0)
+            require_close(coarse, expected, 1e-4, "A uniform anisotropic earth")
+
+    def test_a_conductor_stays_in_its_cell(self) -> None:
+        """In the second and the third cell, which no mirror or exchange of axes leaves both in place."""
+        shares = emplug.volume_shares(*self.meshes)
+        for cell in range(self.meshes[1].n_cells)[1:3]:
+            inside = shares[[cell]].toarray().ravel() > 0
+            found = tensors.eigenvalues(self._upscale(np.where(inside, 0.1, 0.01))).sum(axis=1).argmax()
+            require(found == cell, f"A conductor in coarse cell {cell} comes out in cell {found}.")
 
     def test_the_derivative_and_its_adjoint_if_there_is_one(self) -> None:
         jacobian = self.instance.jacobian(self.meshes[0], self._model[:, None], self.meshes[1])
