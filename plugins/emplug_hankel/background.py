@@ -16,7 +16,10 @@ from emplug_hankel.tables import Tables
 from emplug_hankel.transform import Transform
 
 # Gauss rules: points, and the longest panel for six digits as a fraction of its distance and of the skin depth.
-_RULES = ((2, 1 / 20, 0.2), (4, 1 / 1.6, 1.8))
+# Last, its greatest rise in skin depths for ten digits, which a point `_FAINT` skin depths away needs: a rising current
+# cancels its electrodes' TE mode, and what it leaves of that comes through the air undamped.
+_RULES = ((2, 1 / 20, 0.2, 0.02), (4, 1 / 1.6, 1.8, 0.5))
+_FAINT = 8
 
 
 class LayeredBackground(emplug.Background):
@@ -94,8 +97,9 @@ class LayeredBackground(emplug.Background):
         distances = np.linalg.norm(points - curve.at(middle), axis=1)
         length, layers = 2 * half * np.linalg.norm(curve.velocity(middle)), self.layers
         skin = np.sqrt(2 / (abs(s) * mu_0 * max(layers.horizontal.max(), layers.vertical.max())))
+        own_skin = np.sqrt(2 / (abs(s) * mu_0 * layers.horizontal[layers.index(curve.at(middle)[0, 2])]))
         out, left = np.zeros(points.shape, complex), np.ones(len(points), bool)
-        for count, by_distance, by_skin in _RULES[isinstance(curve, shapes.Circle) :]:
+        for count, by_distance, by_skin, by_rise in _RULES[isinstance(curve, shapes.Circle) :]:
             nodes, weights = np.polynomial.legendre.leggauss(count)
             places, t = self._snapped(curve.at(middle + half * nodes)), middle + half * nodes
             currents = curve.current * half * weights[:, None] * curve.velocity(t)
@@ -105,6 +109,8 @@ class LayeredBackground(emplug.Background):
             far = left & (
                 stretch * length <= np.minimum(by_distance * distances, by_skin * np.maximum(skin, distances / 12))
             )
+            if 2 * half * abs(curve.velocity(t)[:, 2]).max() > by_rise * own_skin:
+                far &= distances < _FAINT * skin
             if far.any():
                 part, there = np.zeros((far.sum(), 3), complex), points[far]
                 self._tables.add("horizontal current", field, s, (places, currents[:, :2].copy()), there, part)

@@ -107,3 +107,15 @@ def test_tilted_circle_is_the_limit_of_its_polygons():
     circle = sources.CircularLoop([], 5.0, location=[0, 0, -140], orientation=normal, radius=40.0)
     layers, wire = background(), sources.LineCurrent([], 5.0, location=polygon)
     assert models.relative(read(layers, circle, "h"), read(layers, wire, "h")) < 1e-4
+
+
+def test_a_vertical_wire_in_shallow_water_leaves_no_airwave():
+    mesh, x = TensorMesh([[(6000, 4)], [(6000, 4)], [(60, 4)]], "CCC"), np.array([5000.0, 7000])
+    sigma = np.array([1e-8, 3.3, 0.1])[np.digitize(mesh.cell_centers[:, 2], [0, -60])]
+    wire = sources.LineCurrent([], 10.0, location=np.array([(0, 0, -5.0), (0, 0, -55)]))
+    ours = read(emplug.create("hankel", background=sigma).prepare(mesh, None), wire, "e", np.c_[x, 0 * x, 0 * x - 59])
+    earth = {"depth": [0, 60], "res": [1e8, 1 / 3.3, 10], "epermH": [0] * 3, "epermV": [0] * 3}
+    exact = empymod.bipole(
+        [0, 0, 0, 0, 5, 55], [x, 0 * x, 59, 0, 0], freqtime=10, srcpts=7, strength=1, verb=0, **earth
+    )
+    assert abs(ours[:, 0] / exact - 1).max() < 0.01
