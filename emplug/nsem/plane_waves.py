@@ -22,6 +22,7 @@ from emplug.overlaps import volume_shares
 
 AIR = 1e-6
 _SKIN_DEPTHS = 2
+_POOR = 0.02
 
 
 class Polarisation(BaseFDEMSrc):
@@ -43,7 +44,7 @@ class PlaneWaves(PrimaryField):
     background = options.value("One value, or one for each layer of cells or each cell; without it, the model's sides.")
 
     def prepare(self, mesh: BaseMesh, materials: Materials) -> Background:
-        column = TensorMesh([[mesh.h[0].sum()], [mesh.h[1].sum()], mesh.h[2]], mesh.origin)
+        column = _column(mesh)
         shares, given = volume_shares(mesh, column), self.background
         if given is None:
             (lower, upper), slack = mesh_box(mesh), 1e-6 * min(h.min() for h in mesh.h)
@@ -119,6 +120,34 @@ class Layers(Background):
                 AccuracyWarning,
                 stacklevel=2,
             )
+
+    def warn_of_sides(self, frequency: float, permittivity: np.ndarray, stations: np.ndarray) -> None:
+        """The layers have no permittivity. So its currents are an anomaly, which the mesh's sides cut off."""
+        mesh, earth, s = self._mesh, self.profile > AIR, 2j * np.pi * frequency
+        if not earth.any() or not len(stations):
+            return
+        displaced = s * (volume_shares(mesh, _column(mesh)) @ permittivity[:, :2].mean(axis=1))
+        k, layers = np.sqrt(s * mu_0 * (self.profile + displaced)), np.flatnonzero(earth)
+        field = _plane_wave(mesh.nodes_z, k, layers, mesh.nodes_z[layers + 1])[0]
+        # Each layer counts by the integral of |E|^2 through it.
+        weights = abs(field) ** 2 * -np.expm1(-2 * (k.real * mesh.h[2])[earth]) / k.real[earth]
+        if not weights.any():
+            return
+        share = np.average(abs(displaced / (self.profile + displaced))[earth], weights=weights)
+        decay, (lower, upper) = 1 / np.average(k.real[earth], weights=weights), mesh_box(mesh)
+        room = min((stations - lower)[:, :2].min(), (upper - stations)[:, :2].min())
+        if room < (needed := decay * np.log(share / _POOR)):
+            warnings.warn(
+                f"The mesh is too narrow for permittivity at {frequency:g} Hz: displacement currents are "
+                f"{100 * share:.0f} % of all, and its sides cut them off {room:.3g} m from a station. Pad it to "
+                f"{needed + decay:.3g} m on every side, or use 'a-phi-j' with boundary='plane-wave'.",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+
+
+def _column(mesh: BaseMesh) -> TensorMesh:
+    return TensorMesh([[mesh.h[0].sum()], [mesh.h[1].sum()], mesh.h[2]], mesh.origin)
 
 
 def _plane_wave(nodes: np.ndarray, k: np.ndarray, layer: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

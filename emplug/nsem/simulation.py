@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,10 +14,11 @@ from emplug.errors import InputError
 from emplug.fdem.simulation import FDEMSimulation
 from emplug.interfaces import Discretization, LinearSolver, ReducedBasis
 from emplug.invertible import Invertible, Jacobian
+from emplug.materials import Materials
 from emplug.mix import Mix
 from emplug.nsem.checks import check_survey, warn_of_surface
 from emplug.nsem.fields import NaturalFields
-from emplug.nsem.plane_waves import AIR, PlaneWaves
+from emplug.nsem.plane_waves import AIR, Layers, PlaneWaves
 from emplug.nsem.sensitivity import Chained
 from emplug.nsem.surface import Surface
 from emplug.nsem.transfer import Sounding, datum
@@ -177,12 +178,20 @@ class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
                 if self.surface == "linear" and self._formulation == "EB":
                     warn_of_surface(self.mesh, sigma, receiver, transfer)
             blocks.append(sp.vstack(rows))
-        assert waves._background is not None
-        waves._background[1].warn_of_extent(min(self.survey.frequencies))  # type: ignore[attr-defined]
+        self._warn_of_extent(problem.materials)
         by_reading = sp.block_diag(blocks, "csr")
         return np.concatenate(data), sp.csr_array(
             sp.kron(by_reading.real, [[1, 0]]) - sp.kron(by_reading.imag, [[0, 1]])
         )
+
+    def _warn_of_extent(self, materials: Materials) -> None:
+        assert self._waves._background is not None
+        layers = cast(Layers, self._waves._background[1])
+        layers.warn_of_extent(min(self.survey.frequencies))
+        if materials.permittivity is not None and getattr(self.discretization, "boundary", None) != "plane-wave":
+            for source in self.survey.source_list:
+                stations = np.vstack([np.empty((0, 3)), *(x for r in source.receiver_list for x in r.locations)])
+                layers.warn_of_sides(source.frequency, materials.permittivity.values, stations)
 
     def _sensitivity(self, m: Any, f: Any) -> Jacobian:
         self._parameters(m)

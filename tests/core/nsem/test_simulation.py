@@ -149,3 +149,20 @@ def test_commemi_model_is_the_published_one(published_data):
     mesh = commemi.build_mesh()
     np.testing.assert_allclose(commemi.conductivity(mesh).reshape(43, 58, 36)[35::-1], theirs)
     np.testing.assert_allclose(mesh.h[2][35::-1], np.array(text.split("NZ:")[1].split()[1:37], float))
+
+
+def test_a_mesh_too_narrow_for_permittivity_gets_a_warning():
+    def error(padding):
+        widths = [(20, padding, -2), (20, 2), (20, padding, 2)]
+        mesh = TensorMesh([widths, widths, [(1, 14, -1.25), (1, 10), (1, 5, 2)]], "CC0")
+        mesh.origin = [*mesh.origin[:2], -mesh.h[2][:24].sum()]
+        earth, s = mesh.cell_centers[:, 2] < 0, 2j * np.pi * 5e5
+        inputs = {"sigma": np.where(earth, 1e-3, 1e-8), "permittivity": np.where(earth, 2e-10, 9e-12)}
+        sounding = survey([5e5], np.zeros((1, 3)), every=False)
+        ours = emplug.NSEMSimulation(mesh, sounding, surface="ampere", linear_solver="direct", **inputs).dpred()
+        return abs(ours[0] * abs(1e-3 + s * 2e-10) - 1)
+
+    with pytest.warns(emplug.AccuracyWarning, match="too narrow for permittivity"):
+        assert error(1) > 0.02
+    with warnings.catch_warnings(action="error", category=emplug.AccuracyWarning):
+        assert error(3) < 0.02
