@@ -41,12 +41,23 @@ def read_materials(simulation: Any, model: np.ndarray | None) -> Materials:
         raise InputError("This simulation has a map but no model. Pass one, as in dpred(model).")
     if all(value is None for value in (simulation._sigma, simulation._rho, simulation.sigmaMap)):
         raise InputError("This simulation has no conductivity. Give sigma=, rho=, sigmaMap= or rhoMap=.")
-    epsilon, hint = getattr(simulation, "permittivity", None), " epsilon_0 is 8.854e-12 F/m."
     return Materials(
         _read(simulation, model, ("sigma", "conductivity"), ("rho", "resistivity"), _AIR_HINT),
         _read(simulation, model, ("mui", "inverse permeability"), ("mu", "permeability"), " mu_0 is 1.257e-6 H/m."),
-        None if epsilon is None else Property(cell_values(simulation.mesh, epsilon, "permittivity", hint)),
+        _permittivity(simulation),
     )
+
+
+def _permittivity(simulation: Any) -> Property | None:
+    if (given := getattr(simulation, "permittivity", None)) is None:
+        return None
+    values = cell_values(simulation.mesh, given, "permittivity", " epsilon_0 is 8.854e-12 F/m.")
+    if values.max() >= 1:
+        raise InputError(
+            f"The permittivity reaches {values.max():g} F/m, which is far beyond any material's. "
+            "Multiply a relative permittivity by epsilon_0, 8.854e-12 F/m."
+        )
+    return Property(values)
 
 
 def _read(simulation: Any, model: Any, wanted: tuple[str, str], reciprocal: tuple[str, str], hint: str) -> Property:

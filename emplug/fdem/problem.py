@@ -17,7 +17,8 @@ from emplug.source_terms import SourceTerms
 from emplug.state import Discretized
 from emplug.watch import Watch
 
-_ROUNDING = 1e-4
+# The error that gets a warning, and the one that its advice aims at.
+_ROUNDING, _HARMLESS = 1e-3, 1e-4
 
 
 class Problem(Discretized):
@@ -52,7 +53,7 @@ class Problem(Discretized):
             warnings.warn(
                 f"At {abs(shift) / (2 * np.pi):g} Hz, rounding may put the datum at ({point}) off by "
                 f"{100 * errors.max():.2g} %: the cells there are too small and resistive for so low a frequency. "
-                f"Raise their conductivity (that of the air, say) {errors.max() / _ROUNDING:.0f}-fold or more.",
+                f"Raise their conductivity (that of the air, say) {errors.max() / _HARMLESS:.0f}-fold or more.",
                 AccuracyWarning,
                 stacklevel=2,
             )

@@ -34,7 +34,7 @@ def warn_of_sampling(pencil: emplug.EdgePencil, source: Any, shift: complex | No
     if isinstance(shape, shapes.Circle):
         centre, size, moment = shape.centre, shape.radius, np.pi * shape.radius**2 * abs(shape.current)
     else:
-        centre, size, moment = shape.location, 0.0, np.linalg.norm(shape.moment)
+        centre, size, moment = shape.location, 0.0, float(np.linalg.norm(shape.moment))
     # Along a wider loop the potential is only logarithmic, and the excess small beside the moment.
     if size > 2 * emplug.containing_cells(mesh, centre[None])[1].max():
         return

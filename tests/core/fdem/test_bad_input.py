@@ -50,6 +50,7 @@ def test_models_that_do_not_fit():
     refused("complex", np.full(MESH.n_cells, 1j), sigmaMap=maps.IdentityMap(MESH))
     refused("give it as sigma", rho=models.earth(MESH, 6))
     refused("permittivity is zero or negative", sigma=1.0, permittivity=-1e-11)
+    refused("Multiply a relative permittivity", sigma=1.0, permittivity=10.0)
     refused("'msfv' is quasi-static", sigma=1.0, permittivity=1e-11, basis="msfv")
 
 
