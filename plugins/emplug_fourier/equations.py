@@ -41,6 +41,7 @@ class Equations:
         least: float,
         reach: float,
     ) -> None:
+        self.section = problem.section
         sigma = problem.section.conductivity(triangles.centres)
         squares = abs(problem.shift) * mu_0 * sigma.max(axis=1)
         # Where a triangle is far smaller than the skin depth, rounding in the curl would swamp the conductivity.

@@ -13,6 +13,9 @@ from emplug_fourier.equations import scale_of
 from emplug_fourier.segments import RESOLUTION, distances
 from emplug_fourier.sources import Scale, Source
 
+# The box and the lowest wavenumber lie far beyond the reach, so it may be this share of the way to the faintest ground.
+_SHARE = 0.3
+
 
 class Request(NamedTuple):
     """One source's field "e", "h" or "h secondary", at points shaped (n, 3) in the section's axes."""
@@ -35,6 +38,8 @@ class Plan:
             clearance = _distance_to(points)
             self.scales.append(scale_of(problem, clearance))
             self.reach = max(self.reach, _reach(problem, source, points))
+            if any(r.source == number and r.field == "h secondary" for r in requests):
+                self.reach = max(self.reach, _induction_reach(problem, source, points))
             outlines.append(np.unique(source.cut(self.scales[-1]).reshape(-1, 3), axis=0))
             receivers.append(points)
             clearances.append(clearance(outlines[-1]))
@@ -75,6 +80,25 @@ def _reach(problem: sizes.Problem, source: Source, points: np.ndarray) -> float:
     offset = np.linalg.norm(np.ptp(np.r_[source.points, points], axis=0))
     if source.grounded:
         return float(offset)
-    # What the earth adds to a loop's field comes from as far as its skin depth, however short the offset.
+    # The earth's answer comes from the source's image, however short the offset.
     height = distances(source.points[:1, ::2], problem.section.interfaces(problem.section.bounds))[0]
     return float(2 * offset + (10 * height if np.isfinite(height) else 0))
+
+
+def _induction_reach(problem: sizes.Problem, source: Source, points: np.ndarray) -> float:
+    """The reach for the farthest ground that adds a share of the tolerance to a secondary field.
+
+    Ground at a distance d adds 1 / (d skin^2) while it is transparent, and 1 / d^3 once it is a mirror. So under a
+    resistive cover the field comes from a conductor at any depth.
+    """
+    centre, offset = source.points[:, ::2].mean(axis=0), np.linalg.norm(np.ptp(np.r_[source.points, points], axis=0))
+    radii = offset * 2.0 ** np.arange(0, 17, 0.5)
+    rays = (radii[:, None] * np.exp(0.25j * np.pi * np.arange(8))).reshape(-1, 1).view(float)
+    # The rays may pass through a thin conductor unawares.
+    starts, ends = problem.section.interfaces(sizes.box_around(centre[None], radii[-1])).swapaxes(0, 1) - centre
+    steps = ends - starts
+    feet = starts + steps * np.clip(-(starts * steps).sum(axis=1) / (steps**2).sum(axis=1), 0, 1)[:, None]
+    places = np.r_[rays, feet]
+    gaps = np.maximum(np.linalg.norm(places, axis=1), offset)
+    strengths = 1 / (gaps * np.maximum(gaps, problem.skin_depth_around(centre + places, 1e-4 * gaps)) ** 2)
+    return float(_SHARE * gaps[strengths > problem.tolerance * strengths.max()].max())

@@ -12,6 +12,8 @@ from emplug_fourier.sources import Source
 from emplug_fourier.transform import Places, Transform
 from emplug_fourier.wavenumbers import Wavenumbers
 
+_AIR = 1e-6
+
 
 class Spectra:
     """The requests' spectra at the wavenumbers that are `known`. Those of `free` space are taken off secondary ones."""
@@ -27,7 +29,7 @@ class Spectra:
         self.known: dict[complex, list[np.ndarray]] = {}
         self._transforms, keys = [], []
         for number, field, points in requests:
-            places, depth = Places.of(points), equations.reach / 3 if field == "h secondary" else 0.0
+            places, depth = Places.of(points), _depth(equations, sources[number], field, points)
             loads = equations.loads[number]
             self._transforms.append([Transform(sources[number], one, places, equations.decay, depth) for one in loads])
             keys.append(np.c_[np.full(len(places.across), field != "e"), places.across])
@@ -76,3 +78,12 @@ class Spectra:
         far, near = np.linalg.norm(changes, axis=2) / np.maximum(np.linalg.norm(total, axis=1), 1e-300)
         # Halving the trapezoid's step squares its error; a fifth more wavenumbers take most of a digit off a fit's.
         return self._equations.unit(field) * total, near**2 / 8 + far / 5
+
+
+def _depth(equations: Equations, source: Source, field: str, points: np.ndarray) -> float:
+    """How far beyond the source its field may come from, so that a fit must keep modes that slow."""
+    if field == "h secondary":
+        return equations.reach / 3
+    # In the air, Ez comes from charges all over the ground.
+    aloft = (equations.section.conductivity(points[:, ::2])[:, 2] < _AIR).any()
+    return equations.reach if field == "e" and source.grounded and aloft else 0.0
