@@ -66,7 +66,7 @@ class FourierPrimary(emplug.PrimaryField):
         """The section, with the survey and the triangles of its highest frequency.
 
         It outlines the cells where the conductivity `sigma` departs from the section anywhere along strike, and the
-        `subdomains`, which are boxes (left, right, bottom, top) as `mddffe` takes them.
+        `subdomains`, which are boxes (left, right, bottom, top) or "all", as `mddffe` takes them.
         """
         from emplug_fourier.plot import plot_survey
         from emplug_fourier.sizes import Problem

@@ -44,13 +44,13 @@ def plot_survey(
     senders = np.array([source.points[:, ::2].mean(axis=0) for source in sources])
     wires = np.concatenate([source.pieces[:, :, ::2] for source in sources])
     stations = np.vstack([request.points for request in requests])[:, ::2]
-    outlines = np.concatenate([_departures(mesh, strike, background, model), *map(sides, _boxes(subdomains))])
+    everywhere = isinstance(subdomains, str) and subdomains == "all"
+    boxes = _boxes(() if everywhere else subdomains)
+    outlines = np.concatenate([_departures(mesh, strike, background, model), *map(sides, boxes)])
 
     figure = Figure(figsize=(12, 5.5), layout="constrained")
     panel = figure.subplots()
     _draw_section(figure, panel, problem.section, triangles)
-    if len(outlines):
-        panel.add_collection(LineCollection(list(outlines / 1000), colors="r", linewidths=2, label="3D subdomains"))
     panel.add_collection(LineCollection(list(wires / 1000), colors="gold", linewidths=3, zorder=3))
     panel.plot(*senders.T / 1000, "*", color="gold", markeredgecolor="k", markersize=14, label="sources", zorder=4)
     panel.plot(*stations.T / 1000, "v", color="w", markeredgecolor="k", label="receivers", zorder=3)
@@ -58,6 +58,11 @@ def plot_survey(
     (left, bottom), (right, top) = shown.min(axis=0), shown.max(axis=0)
     width = max(np.ptp(np.vstack([*(s.points for s in sources), *(r.points for r in requests)]), axis=0)) / 1000
     panel.set(xlim=(left - 0.15 * width, right + 0.15 * width), ylim=(bottom - 0.17 * width, top + 0.15 * width))
+    if everywhere:
+        outlines = np.r_[outlines, sides(1000 * np.transpose([panel.get_xlim(), panel.get_ylim()]))]
+    if len(outlines):
+        lines = LineCollection(list(outlines / 1000), colors="r", linewidths=2, label="3D subdomains")
+        panel.add_collection(lines, autolim=False)
     panel.set(xlabel=f"{'x' if strike == 'y' else 'y'} (km)", ylabel="z (km)")
     panel.set_title(f"{len(triangles.corners):,} triangles at {abs(frequency.problem.shift) / (2 * np.pi):g} Hz")
     panel.legend(loc="lower right")
@@ -80,7 +85,9 @@ def _boxes(subdomains: Any) -> np.ndarray:
     try:
         return np.array(subdomains, float).reshape(-1, 2, 2).mT
     except (TypeError, ValueError):
-        raise emplug.InputError("Give `subdomains` as boxes (left, right, bottom, top) in metres.") from None
+        raise emplug.InputError(
+            "Give `subdomains` as boxes (left, right, bottom, top) in metres, or as 'all'."
+        ) from None
 
 
 def _departures(mesh: BaseMesh, strike: str, background: np.ndarray, model: np.ndarray | None) -> np.ndarray:
