@@ -53,9 +53,19 @@ def with_reservoir(mesh: TensorMesh, background: np.ndarray) -> np.ndarray:
     return np.where(inside[:, None], OIL, background)
 
 
-def build_survey(sources: np.ndarray, stations: np.ndarray, lines: tuple[float, ...] = (0.0,)) -> fdem.Survey:
-    """Wires of 100 m and 1 A, 50 m above the seafloor, and Ex 1 m above it on lines of constant y."""
-    places = np.array([(x, y, seafloor(x) + 1) for y in lines for x in stations])
+def in_water(mesh: TensorMesh, background: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The lowest elevations 1 m clear of both the seafloor and its staircase, since E jumps at each."""
+    floor = mesh.cell_bounds[(background[:, 0] != SEA) & (background[:, 0] != AIR)]
+    steps = [floor[(floor[:, 0] <= one) & (one <= floor[:, 1]), 5].max() for one in x]
+    return np.maximum(seafloor(x), steps) + 1
+
+
+def build_survey(
+    sources: np.ndarray, stations: np.ndarray, lines: tuple[float, ...] = (0.0,), elevations: np.ndarray | None = None
+) -> fdem.Survey:
+    """Wires of 100 m and 1 A, 50 m above the seafloor, and Ex on lines of constant y, by default 1 m above it."""
+    elevations = seafloor(stations) + 1 if elevations is None else elevations
+    places = np.array([(x, y, z) for y in lines for x, z in zip(stations, elevations, strict=True)])
     receivers = [fdem.receivers.PointElectricField(places, "x", component=part) for part in ("real", "imag")]
     wires = [np.array([(x - 50, 0, seafloor(x) + 50), (x + 50, 0, seafloor(x) + 50)]) for x in sources]
     return fdem.Survey([fdem.sources.LineCurrent(receivers, FREQUENCY, location=wire) for wire in wires])
@@ -84,9 +94,11 @@ def plot(without: np.ndarray, reservoir: np.ndarray) -> Figure:
 
 def run(folder: Path) -> list[Path]:
     """Simulate, and write the data as CSV, and figures of them and of the section as PNG."""
-    mesh, survey = build_mesh(CELL), build_survey(SOURCES, STATIONS)
+    mesh = build_mesh(CELL)
     primary: Any = emplug.create("fourier-2.5d", section=polygons(), tolerance=TOLERANCE)
     background = primary.conductivity(mesh)
+    elevations = in_water(mesh, background, STATIONS)
+    survey = build_survey(SOURCES, STATIONS, elevations=elevations)
     simulation = emplug.FDEMSimulation(mesh, survey=survey, sigma=background, primary=primary, progress=True)
     fields: list[np.ndarray] = []
     for sigma, words in ((background, "The section alone"), (with_reservoir(mesh, background), "With the reservoir")):
@@ -99,7 +111,7 @@ def run(folder: Path) -> list[Path]:
     sources, stations = (grid.ravel() for grid in np.meshgrid(SOURCES, STATIONS, indexing="ij"))
     parts = [part.ravel() for field in fields[::-1] for part in (field.real, field.imag)]
     text, header = io.StringIO(), "source_x_m,x_m,z_m,ex_real,ex_imag,section_ex_real,section_ex_imag"
-    table = np.transpose([sources, stations, seafloor(stations) + 1, *parts])
+    table = np.transpose([sources, stations, np.tile(elevations, len(SOURCES)), *parts])
     np.savetxt(text, table, fmt="%.7g", delimiter=",", header=header, comments="")
     with atomic_write(paths[0]) as file:
         file.write(text.getvalue().encode())

@@ -12,7 +12,7 @@ from emplug.fdem.fields import ElectricFields, SystemFields, unknowns_of
 from emplug.fdem.problem import Problem, by_shift, data_slices
 from emplug.fdem.reduced_sensitivity import ReducedSensitivity
 from emplug.fdem.sensitivity import Sensitivity
-from emplug.fdem.survey_checks import check_survey
+from emplug.fdem.survey_checks import check_survey, warn_of_staircase
 from emplug.interfaces import Discretization, LinearSolver, PrimaryField, ReducedBasis
 from emplug.interfaces.discretization import System
 from emplug.invertible import Invertible
@@ -124,6 +124,8 @@ class FDEMSimulation(Invertible, Simulation3DElectricField):
     def _begin(self, m: Any) -> tuple[Problem, Solves]:
         check_survey(self.mesh, self.survey)
         problem, keep = self._problem_of(m), not self.forward_only
+        if self._background is not None:
+            warn_of_staircase(self.mesh, problem.materials, self._background[1], self.survey)
         self._new_report(problem)
         pencil, report = problem.system.pencil, self.report
         if self.basis is None:

@@ -1,15 +1,22 @@
-"""Refuse a survey that would give wrong numbers, before any solve."""
+"""Refuse a survey that would give wrong numbers, or warn of it, before any solve."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from discretize.base import BaseMesh
 from simpeg.electromagnetics.frequency_domain import receivers
 
+from emplug import anomalies
 from emplug.bounds import check_locations, check_shape, labelled, mesh_box
-from emplug.errors import InputError
+from emplug.cells import containing_cells
+from emplug.errors import AccuracyWarning, InputError
+from emplug.interfaces.primary_field import Background
+from emplug.materials import Materials
 
 _FIELDS = ("e", "j", "b", "h", "bSecondary")
+# Conductivities within this factor count as one medium.
+_ALIKE = 1.2
 
 
 def check_survey(mesh: BaseMesh, survey: Any) -> None:
@@ -53,4 +60,28 @@ def _check_receiver(receiver: Any, label: str) -> None:
         raise InputError(
             f"{label} asks for ppm or for offsets from the source, which only SimPEG's 1D simulation applies. "
             "Give absolute locations and data_type='field'."
+        )
+
+
+def warn_of_staircase(mesh: BaseMesh, materials: Materials, background: Background, survey: Any) -> None:
+    """E and J jump at an interface, so a receiver and its cell must lie on one side for their two parts to add up."""
+    listed = {id(r): r for source in survey.source_list for r in source.receiver_list if r.projField in ("e", "j")}
+    places = np.vstack([np.empty((0, 3)), *(receiver.locations for receiver in listed.values())])
+    if not len(places) or background.conductivity_at(places[:1]) is None:
+        return
+    # On a face a receiver reads the upper side.
+    places = np.unique(places, axis=0)
+    nudged = places + 1e-6 * min(h.min() for h in mesh.h)
+    own, of_cells = background.conductivity_at(nudged), background.conductivity[containing_cells(mesh, nudged)[0], :3]
+    assert own is not None
+    astray = np.flatnonzero((abs(np.log(own / of_cells)) > np.log(_ALIKE)).any(axis=1))
+    if len(astray) and anomalies.difference(materials.conductivity.values, background.conductivity).any():
+        first = astray[0]
+        warnings.warn(
+            f"At {len(astray)} of {len(places)} electric stations the mesh's staircase is on the wrong side of an "
+            f"interface: ({', '.join(f'{x:g}' for x in places[first])}) lies in {own[first, -1]:g} S/m, but its cell "
+            f"holds {of_cells[first, -1]:g} S/m. The anomaly's field there is the other medium's, and may be far off, "
+            "Ez most of all. Move each into a cell of its own medium, or make the cells around it thinner.",
+            AccuracyWarning,
+            stacklevel=2,
         )

@@ -35,6 +35,10 @@ class Background(ABC):
         """The source's electric field, if it is known on the mesh's edges. Readings are then interpolated from it."""
         return None
 
+    def conductivity_at(self, locations: np.ndarray) -> np.ndarray | None:
+        """S/m along x, y and z at the locations, shaped (m, 3), if the mesh's cells only approximate the earth."""
+        return None
+
     @property
     def description(self) -> str:
         """A few words for the report."""

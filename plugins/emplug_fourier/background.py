@@ -12,6 +12,7 @@ import emplug
 from emplug import shapes
 from emplug_fourier import receivers
 from emplug_fourier.receivers import Request
+from emplug_fourier.resolution import Resolution
 from emplug_fourier.segments import distances
 from emplug_fourier.sizes import Problem
 from emplug_fourier.sources import Source
@@ -125,10 +126,11 @@ class SectionBackground(emplug.Background):
         if values is None:
             if frequency.volume is None:
                 problem = dataclasses.replace(frequency.problem, tolerance=_LOOSER * frequency.problem.tolerance)
-                frequency.volume = Volume(problem, self._mesh, self._axes, frequency.sources)
+                frequency.volume = Volume(problem, Resolution.of(self._mesh, self._axes), frequency.sources)
+            frequency.volume = frequency.volume.serving(number, points)
             values = frequency.volume.field(number, field, points)
         if stations.field == "j":
-            values = values * self._conductivity_at(points[:, ::2])
+            values = values * self._current_over_field(points[:, ::2])
         return (values @ self._axes * (mu_0 if stations.field in ("b", "bSecondary") else 1)).ravel("F")
 
     def _frequency_of(self, source: Any, stations: emplug.Stations, shift: complex) -> Frequency:
@@ -145,7 +147,10 @@ class SectionBackground(emplug.Background):
         self._stranger = old if old and old.problem.shift == shift and old.signature == new.signature else new
         return self._stranger
 
-    def _conductivity_at(self, points: np.ndarray) -> np.ndarray:
+    def conductivity_at(self, locations: np.ndarray) -> np.ndarray:
+        return self._problem.section.conductivity(locations @ self._axes[::2].T) @ abs(self._axes)
+
+    def _current_over_field(self, points: np.ndarray) -> np.ndarray:
         """J / E. On a level interface the horizontal current is the mean of the two sides, as on the mesh."""
         section = self._problem.section
         above, below = (

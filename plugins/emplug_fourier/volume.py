@@ -4,15 +4,14 @@ import tempfile
 from collections.abc import Sequence
 
 import numpy as np
-from discretize.base import BaseMesh
 
 import emplug
 from emplug_fourier import sizes
 from emplug_fourier.elements import odd
 from emplug_fourier.equations import Equations, scale_of
+from emplug_fourier.resolution import Resolution
 from emplug_fourier.sources import Source
 from emplug_fourier.transform import Places, Transform
-from emplug_fourier.triangles import graded
 
 # Places in the section whose spectra are held at once.
 _BLOCK = 4000
@@ -21,18 +20,21 @@ _BLOCK = 4000
 class Volume:
     """Keeps every source's solutions. A wavenumber is solved when a point first needs it."""
 
-    def __init__(self, problem: sizes.Problem, mesh: BaseMesh, axes: np.ndarray, sources: Sequence[Source]) -> None:
-        centres, widths = mesh.cell_centers @ axes[::2].T, (mesh.h_gridded @ abs(axes[::2]).T).max(axis=1)
-        first = np.unique(centres @ [1, 1j], return_index=True)[1]
-        cells = graded(centres[first], widths[first], 0.3)
+    def __init__(self, problem: sizes.Problem, resolution: Resolution, sources: Sequence[Source]) -> None:
+        self._problem, self._resolution, cells = problem, resolution, resolution.cells
         scale = scale_of(problem, lambda points: 2 * cells(points[:, ::2]))
         anchors = np.unique(np.concatenate([source.cut(scale).reshape(-1, 3) for source in sources])[:, ::2], axis=0)
-        reach = max(h.sum() for h in mesh.h) / 3
-        triangles = sizes.for_cells(problem, anchors, cells, sizes.box_around(centres, reach))
+        reach = max(h.sum() for h in resolution.mesh.h) / 3
+        triangles = sizes.for_cells(problem, anchors, cells, sizes.box_around(resolution.places, reach))
         self._sources, self.triangles = sources, triangles
         self._equations = Equations(problem, triangles, [(s, scale) for s in sources], cells(anchors).min() / 2, reach)
         self._wavenumbers = self._equations.wavenumbers(6)
         self._solutions: dict[int, np.ndarray] = {}
+
+    def serving(self, number: int, points: np.ndarray) -> "Volume":
+        """Itself, or one with finer triangles if a source's field at the points needs them."""
+        resolution = self._resolution.serving(points, self._sources[number], self._sources)
+        return self if resolution is self._resolution else Volume(self._problem, resolution, self._sources)
 
     def field(self, number: int, field: str, points: np.ndarray) -> np.ndarray:
         """E or H of one of the sources, shaped (n, 3), at points in the section's axes."""

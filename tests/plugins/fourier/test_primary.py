@@ -104,6 +104,7 @@ def test_bad_input():
         run(fdem.Survey([fdem.sources.LineCurrent(models.electric_receivers(models.WIRE), 1.0, models.WIRE)]))
 
 
+@pytest.mark.filterwarnings("error::emplug.AccuracyWarning")
 def test_the_example(tmp_path, monkeypatch):
     monkeypatch.setattr(bathymetry, "TOLERANCE", 0.06)
     monkeypatch.setattr(bathymetry, "CELL", 100.0)
