@@ -125,7 +125,8 @@ class FDEMSimulation(Invertible, Simulation3DElectricField):
         check_survey(self.mesh, self.survey)
         problem, keep = self._problem_of(m), not self.forward_only
         if self._background is not None:
-            warn_of_staircase(self.mesh, problem.materials, self._background[1], self.survey)
+            on_edges = "edge-pencil" in self.discretization.offers
+            warn_of_staircase(self.mesh, problem.materials, self._background[1], self.survey, on_edges)
         self._new_report(problem)
         pencil, report = problem.system.pencil, self.report
         if self.basis is None:

@@ -63,25 +63,34 @@ def _check_receiver(receiver: Any, label: str) -> None:
         )
 
 
-def warn_of_staircase(mesh: BaseMesh, materials: Materials, background: Background, survey: Any) -> None:
-    """E and J jump at an interface, so a receiver and its cell must lie on one side for their two parts to add up."""
+def warn_of_staircase(
+    mesh: BaseMesh, materials: Materials, background: Background, survey: Any, on_edges: bool
+) -> None:
+    """E and J jump at an interface, so a receiver's two parts add up only if its cells lie on its side.
+
+    A discretization `on_edges` interpolates Ez from the nearer of the cells above and below too.
+    """
     listed = {id(r): r for source in survey.source_list for r in source.receiver_list if r.projField in ("e", "j")}
-    places = np.vstack([np.empty((0, 3)), *(receiver.locations for receiver in listed.values())])
-    if not len(places) or background.conductivity_at(places[:1]) is None:
+    if not listed or background.conductivity_at(np.array([mesh.origin])) is None:
         return
+    places = np.vstack([r.locations for r in listed.values()])
+    upright = [np.full(len(r.locations), r.projField == "e" and abs(r.orientation[2]) > 0.5) for r in listed.values()]
     # On a face a receiver reads the upper side.
-    places = np.unique(places, axis=0)
     nudged = places + 1e-6 * min(h.min() for h in mesh.h)
-    own, of_cells = background.conductivity_at(nudged), background.conductivity[containing_cells(mesh, nudged)[0], :3]
+    steps = containing_cells(mesh, nudged)[1] * [0, 0, 0.45] * (on_edges & np.concatenate(upright))[:, None]
+    read = np.array([background.conductivity[containing_cells(mesh, nudged + n * steps)[0], :3] for n in (-1, 0, 1)])
+    own = background.conductivity_at(nudged)
     assert own is not None
-    astray = np.flatnonzero((abs(np.log(own / of_cells)) > np.log(_ALIKE)).any(axis=1))
+    unlike = (abs(np.log(own / read)) > np.log(_ALIKE)).any(axis=2)
+    astray = np.flatnonzero(unlike.any(axis=0))
     if len(astray) and anomalies.difference(materials.conductivity.values, background.conductivity).any():
-        first = astray[0]
+        n, further = astray[0], ", Ez as far as its centre" if on_edges else ""
         warnings.warn(
-            f"At {len(astray)} of {len(places)} electric stations the mesh's staircase is on the wrong side of an "
-            f"interface: ({', '.join(f'{x:g}' for x in places[first])}) lies in {own[first, -1]:g} S/m, but its cell "
-            f"holds {of_cells[first, -1]:g} S/m. The anomaly's field there is the other medium's, and may be far off, "
-            "Ez most of all. Move each into a cell of its own medium, or make the cells around it thinner.",
+            f"At {len(np.unique(places[astray], axis=0))} of {len(np.unique(places, axis=0))} electric stations the "
+            f"mesh's staircase mixes two media: ({', '.join(f'{x:g}' for x in places[n])}) lies in {own[n, -1]:g} S/m, "
+            f"but reads the anomaly's field from a cell of {read[unlike[:, n].argmax(), n, -1]:g} S/m. Such data may "
+            f"be far off, Ez most of all. Move each into a cell of its own medium{further}, "
+            "or make the cells around it thinner.",
             AccuracyWarning,
             stacklevel=2,
         )

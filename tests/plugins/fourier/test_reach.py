@@ -66,17 +66,20 @@ def test_the_staircase_s_wrong_side_gets_a_warning_and_mfv_no_finer_triangles(mo
     primary = emplug.create("fourier-2.5d", section=[(ground, 0.03), (air, 1e-8)], tolerance=0.1)
     plain = primary.conductivity(mesh)
 
-    def run(sigma, depth):
-        receivers = models.electric_receivers([(100, 0, 20 - depth)])
+    def run(sigma, depth, axis="x"):
+        receivers = [fdem.receivers.PointElectricField([(100, 0, 20 - depth)], axis, "real")]
         survey = fdem.Survey([fdem.sources.LineCurrent(receivers, 100.0, location=[(-90, 0, -30), (-40, 0, -30)])])
         emplug.FDEMSimulation(mesh, survey, sigma=sigma, primary=primary).dpred()
 
     anomalous = np.where(mesh.cell_centers[:, 2] < -50, 0.1, plain)
-    with pytest.warns(emplug.AccuracyWarning, match=r"\(100, 0, 19\) lies in 0.03 S/m, but its cell holds 1e-08"):
+    with pytest.warns(emplug.AccuracyWarning, match=r"\(100, 0, 19\) lies in 0.03 S/m, but .* a cell of 1e-08"):
         run(anomalous, 1)
+    with pytest.warns(emplug.AccuracyWarning, match="Ez as far as its centre"):
+        run(anomalous, 21, "z")
     with warnings.catch_warnings(action="error", category=emplug.AccuracyWarning):
         run(plain, 1)
         run(anomalous, 21)
+        run(anomalous, 45, "z")
 
 
 def test_a_plot_of_all_subdomains_outlines_its_view():
