@@ -254,11 +254,13 @@ def invert_reservoir(mesh: TensorMesh, survey: fdem.Survey, observed: np.ndarray
 
 def inversion(data: Path | None) -> None:
     """The example's reservoir, from data with 2 % of noise that were simulated on a finer mesh."""
-    survey = bathymetry.build_survey(np.arange(-4250.0, 4251, 1700), np.arange(-5500.0, 5501, 1000), (-1000.0, 0, 1000))
     primary, fine, mesh = (
         emplug.create("fourier-2.5d", section=bathymetry.polygons()),
         *map(bathymetry.build_mesh, (50, 100), (9, 6)),
     )
+    stations = np.arange(-5500.0, 5501, 1000)
+    clear = np.maximum(*(bathymetry.in_water(one, primary.conductivity(one), stations) for one in (fine, mesh)))
+    survey = bathymetry.build_survey(np.arange(-4250.0, 4251, 1700), stations, (-1000.0, 0, 1000), clear)
     truth = bathymetry.with_reservoir(fine, primary.conductivity(fine))
     observed, start = emplug.FDEMSimulation(fine, survey, sigma=truth, primary=primary).dpred(), time.perf_counter()
     active, sigma, before, after = invert_reservoir(mesh, survey, observed, primary, 15)
