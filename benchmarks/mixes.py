@@ -12,7 +12,7 @@ from simpeg.electromagnetics import natural_source as nsem
 from simpeg.electromagnetics import time_domain as tdem
 
 import emplug
-from emplug.files import atomic_write
+from emplug.runtime.files import atomic_write
 
 PAGE = Path(__file__).parents[1] / "docs" / "mixes.md"
 AGREES, ADJOINT = 0.06, 1e-4

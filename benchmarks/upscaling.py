@@ -9,7 +9,7 @@ from discretize import TensorMesh
 import emplug
 from benchmarks import cases
 from benchmarks.harness import main, table
-from emplug.logs.layering import airborne_survey, secondary_field
+from emplug.cli.layering import airborne_survey, secondary_field
 
 AVERAGES = "arithmetic", "geometric", "harmonic"
 

@@ -9,11 +9,11 @@ from discretize import TensorMesh, TreeMesh
 from discretize.base import BaseMesh
 from simpeg import maps
 
-from emplug.bounds import mesh_box
 from emplug.errors import InputError
+from emplug.interfaces.registry import resolve
 from emplug.interfaces.upscaler import Upscaler, Upscaling
-from emplug.materials import cell_values
-from emplug.registry import resolve
+from emplug.numerics.materials import cell_values
+from emplug.survey.bounds import mesh_box
 
 # discretize's anisotropy in 2D is (xx, yy) or (xx, yy, xy). These are its places among the 3D components.
 _PLANE = {2: [0, 1], 3: [0, 1, 3]}

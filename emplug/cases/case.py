@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 import emplug
-from emplug.bounds import mesh_box
 from emplug.cases import data
 from emplug.cases.keys import Keys
-from emplug.cases.models import Model
-from emplug.cases.surveys import Source, Survey, read_sources, read_waveform
+from emplug.cases.models import CaseModel
+from emplug.cases.surveys import CaseSource, CaseSurvey, read_sources, read_waveform
 from emplug.errors import InputError, suggestion
+from emplug.survey.bounds import mesh_box
 
 VERSION = 1
 ROLES = "discretization", "basis", "primary", "linear_solver", "stepper"
@@ -38,7 +38,7 @@ class Case:
         if (version := keys.get("version", int, f"version = {VERSION} on the first line")) != VERSION:
             raise keys.error("version", f"this emplug reads version {VERSION}, not {version}. Upgrade emplug.")
         keys.allow("version", "survey", "sources", "model", "mesh", "methods", "inversion", "compare")
-        asked, model = keys.table("survey"), Model(keys.table("model"), keys.table("mesh", {}))
+        asked, model = keys.table("survey"), CaseModel(keys.table("model"), keys.table("mesh", {}))
         self.kind = kind = asked.word("kind", _SIMULATIONS)
         asked.allow("kind", "stations", "components", *(("times", "waveform") if kind == "time" else ("frequencies",)))
         waveform, self._start = read_waveform(asked)
@@ -46,23 +46,25 @@ class Case:
         self._check_rows(asked, rows, sources)
         keys.inputs += _named_files(keys.values, path.parent)
         with asked.blamed():
-            self.mesh, self.conductivity = model.on_mesh(Survey(kind, rows, stations, sources, waveform).simpeg)
+            self.mesh, self.conductivity = model.on_mesh(CaseSurvey(kind, rows, stations, sources, waveform).simpeg)
         self._check_inside(asked, stations, sources)
         place = functools.partial(model.grounded, self.mesh, self.conductivity)
-        self.survey = Survey(kind, rows, stations, sources, waveform, place)
+        self.survey = CaseSurvey(kind, rows, stations, sources, waveform, place)
         for name, source in sources.items():
             ends = place(source.points[[0, -1]]) if len(source.points) > 1 else source.points[[0, 0]]
             if np.ptp(ends, axis=0).any() and model.in_air(self.mesh, self.conductivity, ends):
                 raise keys.error("sources", f"an end of the wire {name!r} is in the air. Ground it, or close the wire.")
 
-    def _check_rows(self, asked: Keys, rows: list[data.Row], sources: dict[str, Source]) -> None:
+    def _check_rows(self, asked: Keys, rows: list[data.Row], sources: dict[str, CaseSource]) -> None:
         for row in rows:
             if self.kind == "time" and row.when <= self._start:
                 raise asked.error("times", f"{row.when:g} s is not after the current's first change. Give later times.")
             if row.component.startswith("Bs") and sources[row.source].kind == "LineCurrent":
                 raise asked.error("components", "a wire has no secondary B of its own. Use B, or a loop or a dipole.")
 
-    def _read_survey(self, asked: Keys, model: Model, observed: bool) -> tuple[dict, dict[str, Source], list[data.Row]]:
+    def _read_survey(
+        self, asked: Keys, model: CaseModel, observed: bool
+    ) -> tuple[dict, dict[str, CaseSource], list[data.Row]]:
         keys, natural = self.keys, self.kind == "magnetotelluric"
         if natural == bool(keys.tables("sources")):
             raise keys.error("sources", "a magnetotelluric survey has none." if natural else "add a [[sources]] table.")
@@ -91,7 +93,7 @@ class Case:
         found = (sorted(glob.glob(name, root_dir=self.path.parent)) or [name] for name in patterns)
         return [keys.file("data", name) for matches in found for name in matches]
 
-    def _check_inside(self, asked: Keys, stations: dict[str, np.ndarray], sources: dict[str, Source]) -> None:
+    def _check_inside(self, asked: Keys, stations: dict[str, np.ndarray], sources: dict[str, CaseSource]) -> None:
         lower, upper = mesh_box(self.mesh)
         places = [("station", name, point) for name, point in stations.items()]
         for noun, name, points in [*places, *(("source", name, source.points) for name, source in sources.items())]:
@@ -121,7 +123,7 @@ class Case:
         if (role, self.kind) == ("primary", "magnetotelluric") or (role == "stepper" and self.kind != "time"):
             raise keys.error(role, f"a {self.kind} survey takes none. Leave it out.")
         if isinstance(options.get("coarse_mesh"), str):
-            from emplug.cases.ubc import read_mesh
+            from emplug.io.ubc import read_mesh
 
             options["coarse_mesh"] = read_mesh(keys.file(role, options["coarse_mesh"]))
         if "background" in options:

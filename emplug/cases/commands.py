@@ -11,11 +11,11 @@ import numpy as np
 
 from emplug.cases import figures
 from emplug.cases.case import ROLES, Case
-from emplug.cases.columns import write_columns
 from emplug.cases.inversion import Inversion
 from emplug.cases.results import Results, describe, model_names
 from emplug.errors import EmplugError
-from emplug.memory import free_memory
+from emplug.io.columns import write_columns
+from emplug.runtime.memory import free_memory
 
 # Takes a simulation to one that runs on a cluster, or to itself.
 Spread = Callable[[Any], Any]

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emplug.cases.columns import MOST_ROWS, Columns
-from emplug.cases.edi import Sounding, local_points
 from emplug.cases.keys import Keys
 from emplug.design.earth import Earth
 from emplug.errors import InputError, InputWarning, suggestion
+from emplug.io.columns import MOST_ROWS, NamedColumns
+from emplug.io.edi import EdiStation, local_points
 
 _FIELDS = {
     "frequency": {"E{}": "V/m", "J{}": "A/m²", "B{}": "T", "H{}": "A/m", "Bs{}": "T"},
@@ -50,7 +50,7 @@ def read_stations(keys: Keys, earth: Earth) -> dict[str, np.ndarray]:
     if not isinstance(keys.values.get("stations"), str):
         points = keys.array("stations", (None, 3), "a CSV file's name, or a list of [x, y, z]")
         return {str(n + 1): point for n, point in enumerate(points)}
-    table = Columns(keys.file("stations"), ("x", "y"))
+    table = NamedColumns(keys.file("stations"), ("x", "y"))
     points = np.transpose([table.numbers(axis) for axis in "xy"])
     if ("z" in table) == ("height" in table):
         raise InputError(f"{table.path} needs one column `z` of elevations, or one column `height` above the ground.")
@@ -86,7 +86,7 @@ def asked_rows(keys: Keys, kind: str, listeners: dict[str, Sequence[str]]) -> li
 def read_observed(path: Path, kind: str, listeners: dict[str, Sequence[str]]) -> Observed:
     """From a CSV file like the one that a run writes. Rows with an empty value are left out."""
     when, parts = ("time", ("value",)) if kind == "time" else ("frequency", ("real", "imaginary"))
-    table = Columns(path, ("station", when, "component", *parts, *(("source",) if len(listeners) > 1 else ())))
+    table = NamedColumns(path, ("station", when, "component", *parts, *(("source",) if len(listeners) > 1 else ())))
     stations = table.texts("station")
     sources = table.texts("source") if "source" in table and kind != "magnetotelluric" else [*listeners] * len(stations)
     source_names, components = _spellings(listeners), _spellings(COMPONENTS[kind])
@@ -133,7 +133,7 @@ def _spellings(names: Collection[str]) -> dict[str, str]:
 
 def read_soundings(paths: list[Path], keys: Keys, earth: Earth) -> tuple[dict[str, np.ndarray], Observed]:
     """The survey's `frequencies` and `components`, where it gives them, choose among the files' own."""
-    soundings = [Sounding(path) for path in paths]
+    soundings = [EdiStation(path) for path in paths]
     if len({sounding.name for sounding in soundings}) < len(soundings):
         raise keys.error("", "two EDI files have the same DATAID. Give each station a name of its own.")
     if "stations" in keys:

@@ -7,11 +7,11 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from scipy.constants import mu_0
 
-from emplug.bounds import mesh_box
 from emplug.cases.case import Case
 from emplug.cases.data import COMPONENTS
-from emplug.cases.models import AIR
-from emplug.cells import containing_cells
+from emplug.numerics.air import AIR
+from emplug.numerics.cells import containing_cells
+from emplug.survey.bounds import mesh_box
 
 _MOST_CURVES = 10
 

@@ -15,9 +15,9 @@ import scipy.sparse as sp
 import simpeg
 
 from emplug.cases.case import VERSION, Case
-from emplug.cases.models import AIR
 from emplug.errors import AccuracyWarning, InputError
-from emplug.files import atomic_write
+from emplug.numerics.air import AIR, is_air
+from emplug.runtime.files import atomic_write
 
 # These may change between a run and its resumption.
 _ENDINGS = "max_iterations", "target"
@@ -40,7 +40,7 @@ class Inversion:
         self.target, self._limit = keys.number("target", 1.0, above=0), keys.number("max_iterations", 15, above=0)
         self._ratio = keys.number("beta_ratio", 10.0, above=0)
         mesh, sigma = case.mesh, case.conductivity.reshape(case.mesh.n_cells, -1)
-        self._active = (sigma[:, 0] > AIR) & (mesh.cell_centers[:, 2] < keys.number("top", np.inf))
+        self._active = ~is_air(sigma[:, 0]) & (mesh.cell_centers[:, 2] < keys.number("top", np.inf))
         if not self._active.any():
             raise keys.error("top", "no ground lies below it. Raise it.")
         self._start = np.log(sigma[self._active, 0])

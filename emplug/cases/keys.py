@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from emplug.errors import InputError, suggestion
-from emplug.tables import read_text
+from emplug.io.tables import read_text
 
 REQUIRED: Any = object()
 

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 from discretize.base import BaseMesh
 
-from emplug.cases import ubc
-from emplug.cases.columns import Columns
 from emplug.cases.keys import Keys
-from emplug.cells import containing_cells
 from emplug.design.earth import Box, Earth
 from emplug.design.meshes import design_mesh
 from emplug.errors import InputWarning
-from emplug.materials import cell_values
+from emplug.io import ubc
+from emplug.io.columns import NamedColumns
+from emplug.numerics.air import is_air
+from emplug.numerics.cells import containing_cells
+from emplug.numerics.materials import cell_values
 
 _UNITS = "conductivity", "resistivity"
-AIR = 1e-6
 
 
-class Model:
+class CaseModel:
     """Layers and boxes on a mesh that is given or designed, or a UBC model on its mesh."""
 
     def __init__(self, keys: Keys, mesh_keys: Keys) -> None:
@@ -63,7 +63,7 @@ class Model:
     def in_air(mesh: BaseMesh, conductivity: np.ndarray, points: np.ndarray) -> bool:
         """Whether any point has no ground right under it."""
         below = points - [0, 0, 1e-3 * mesh.h[2].min()]
-        return bool((conductivity[containing_cells(mesh, below)[0]] <= AIR).any())
+        return bool(is_air(conductivity[containing_cells(mesh, below)[0]]).any())
 
     def grounded(self, mesh: BaseMesh, conductivity: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Points, with those that are on the topography moved to the top of the cells that stand for it."""
@@ -80,7 +80,7 @@ class Model:
 
 def _tops(mesh: BaseMesh, conductivity: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The top of the highest cell that is not air, in the column of each point."""
-    earth, levels = conductivity.reshape(mesh.n_cells, -1)[:, 0] > AIR, mesh.nodes_z
+    earth, levels = ~is_air(conductivity.reshape(mesh.n_cells, -1)[:, 0]), mesh.nodes_z
     tops = np.full(len(points), levels[0])
     for centre, roof in zip((levels[:-1] + levels[1:]) / 2, levels[1:], strict=True):
         if len(points):
@@ -108,7 +108,7 @@ def _read_earth(keys: Keys) -> Earth:
         boxes.append(Box(lower, upper, _conductivity(box)))
     topography = None
     if "topography" in keys:
-        table = Columns(keys.file("topography"), ("x", "y", "z"))
+        table = NamedColumns(keys.file("topography"), ("x", "y", "z"))
         topography = np.transpose([table.numbers(axis) for axis in "xyz"])
     tops = [
         layer.number("top") if n or topography is None else topography[:, 2].max() for n, layer in enumerate(layers)

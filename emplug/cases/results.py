@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from scipy.constants import mu_0
 
-from emplug.cases import figures, ubc, vtk
+from emplug.cases import figures
 from emplug.cases.case import ROLES, VERSION, Case
-from emplug.cases.columns import write_columns
 from emplug.cases.data import COMPONENTS
 from emplug.errors import InputError
-from emplug.files import atomic_write, make_folder
+from emplug.io import ubc, vtk
+from emplug.io.columns import write_columns
+from emplug.runtime.files import atomic_write, make_folder
 
 _PACKAGES = "emplug", "simpeg", "discretize", "numpy", "scipy", "numba"
 

@@ -30,7 +30,7 @@ Place = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Source:
+class CaseSource:
     """The name of a SimPEG class, its points shaped (n, 3), its other arguments, and the stations that hear it."""
 
     kind: str
@@ -39,9 +39,9 @@ class Source:
     stations: Sequence[str]
 
 
-def read_sources(tables: list[Keys], stations: dict[str, np.ndarray]) -> dict[str, Source]:
+def read_sources(tables: list[Keys], stations: dict[str, np.ndarray]) -> dict[str, CaseSource]:
     """A moving source becomes one for each station, with its points measured from there."""
-    sources: dict[str, Source] = {}
+    sources: dict[str, CaseSource] = {}
     for n, keys in enumerate(tables):
         kind, own = _SHAPES[keys.word("type", _SHAPES)]
         keys.allow("name", "type", "stations", "moving", *own)
@@ -59,7 +59,7 @@ def read_sources(tables: list[Keys], stations: dict[str, np.ndarray]) -> dict[st
         heard = list(dict.fromkeys(map(str, keys.get("stations", list, "a list of stations' names", list(stations)))))
         for name in set(heard) - stations.keys():
             raise keys.error("stations", f"the survey has no station {name!r}. Use its stations' names.")
-        name, source = str(keys.get("name", str | int, "a name", n + 1)), Source(kind, points, arguments, heard)
+        name, source = str(keys.get("name", str | int, "a name", n + 1)), CaseSource(kind, points, arguments, heard)
         new = {name: source}
         if keys.get("moving", bool, "true or false", False):
             new = {f"{name}/{at}": replace(source, points=points + stations[at], stations=[at]) for at in heard}
@@ -88,7 +88,7 @@ def read_waveform(keys: Keys) -> tuple[Any, float]:
     return tdem.sources.PiecewiseLinearWaveform(times, currents), times[0]
 
 
-class Survey:
+class CaseSurvey:
     """`simpeg` holds exactly the `rows`. `place` may move each point of the survey."""
 
     def __init__(
@@ -96,7 +96,7 @@ class Survey:
         kind: str,
         rows: list[Row],
         stations: dict[str, np.ndarray],
-        sources: dict[str, Source],
+        sources: dict[str, CaseSource],
         waveform: Any,
         place: Place = np.asarray,
     ) -> None:
@@ -138,7 +138,7 @@ class Survey:
     def _points(self, names: Any) -> np.ndarray:
         return np.array([self.stations[name] for name in names])
 
-    def _source(self, source: Source | None, receivers: list[Any], frequency: float | None) -> Any:
+    def _source(self, source: CaseSource | None, receivers: list[Any], frequency: float | None) -> Any:
         if source is None:
             return nsem.sources.PlanewaveXYPrimary(receivers, frequency)
         points = self._place(source.points)

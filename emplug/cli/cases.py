@@ -12,7 +12,7 @@ import emplug
 from emplug import examples
 from emplug.cli.arguments import above_zero
 from emplug.errors import InputError, suggestion
-from emplug.files import atomic_write, make_folder
+from emplug.runtime.files import atomic_write, make_folder
 
 _TEMPLATES = Path(__file__).parents[1] / "cases" / "templates"
 _SOLVING = {

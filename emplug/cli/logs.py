@@ -6,7 +6,7 @@ from pathlib import Path
 
 from emplug.cli.arguments import above_zero
 from emplug.errors import InputError
-from emplug.files import make_folder
+from emplug.runtime.files import make_folder
 
 
 def add_commands(commands: argparse._SubParsersAction) -> None:
@@ -35,7 +35,7 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
 
 
 def _upscale(options: argparse.Namespace) -> list[Path]:
-    from emplug.logs.layering import upscale_log
+    from emplug.cli.layering import upscale_log
 
     make_folder(options.output)
     try:

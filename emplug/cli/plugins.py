@@ -20,7 +20,7 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
 
 def _plugins(options: argparse.Namespace) -> list[Path]:
     from emplug.interfaces import INTERFACES
-    from emplug.registry import registry
+    from emplug.interfaces.registry import registry
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PluginWarning)

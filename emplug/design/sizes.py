@@ -7,9 +7,9 @@ import numpy as np
 from scipy.constants import mu_0
 from scipy.spatial import KDTree
 
-from emplug import shapes
 from emplug.design.earth import Earth
 from emplug.errors import InputError
+from emplug.survey import shapes
 
 # Cells to a distance from the source. Differences and interpolation each err by about (cell / distance)^2.
 _PER_OFFSET = 24

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from simpeg.electromagnetics import frequency_domain as fdem
 
 import emplug
-from emplug.files import atomic_write
+from emplug.runtime.files import atomic_write
 
 FREQUENCY, TOLERANCE, CELL = 0.25, 0.003, 50.0
 SOURCES, STATIONS = np.array([-4250.0, 4250]), np.arange(-6000.0, 6001, 500)

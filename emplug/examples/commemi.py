@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from simpeg.electromagnetics import natural_source as nsem
 
 import emplug
-from emplug.files import atomic_write
+from emplug.runtime.files import atomic_write
 
 _HALF_LINE = 1e3 * np.r_[0.5:23, 25, 30, 40, 60]
 STATIONS = np.outer(np.r_[-_HALF_LINE[::-1], _HALF_LINE], [0, 1, 0])

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from simpeg.electromagnetics import frequency_domain as fdem
 
 import emplug
-from emplug.files import atomic_write
+from emplug.runtime.files import atomic_write
 
 FREQUENCY, CURRENT = 1.0, 800.0
 WIRE = np.array([(-100.0, 0, -550), (100, 0, -550)])

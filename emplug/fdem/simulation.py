@@ -7,20 +7,20 @@ import numpy as np
 from discretize.base import BaseMesh
 from simpeg.electromagnetics.frequency_domain import Simulation3DElectricField
 
-from emplug import shapes
-from emplug.fdem.fields import ElectricFields, SystemFields, unknowns_of
-from emplug.fdem.problem import Problem, by_shift, data_slices
-from emplug.fdem.reduced_sensitivity import ReducedSensitivity
-from emplug.fdem.sensitivity import Sensitivity
+from emplug.engine.frequency.fields import ElectricFields, SystemFields, unknowns_of
+from emplug.engine.frequency.problem import FrequencyProblem, by_shift, data_slices
+from emplug.engine.frequency.reduced_sensitivity import ReducedSensitivity
+from emplug.engine.frequency.sensitivity import FrequencySensitivity
+from emplug.engine.invertible import Invertible
+from emplug.engine.reduced import ReducedSolves
+from emplug.engine.solving import RightHandSides, Solves
 from emplug.fdem.survey_checks import check_survey, warn_of_staircase
 from emplug.interfaces import Discretization, LinearSolver, PrimaryField, ReducedBasis
 from emplug.interfaces.discretization import System
-from emplug.invertible import Invertible
-from emplug.materials import Materials
-from emplug.mix import Mix
-from emplug.reduced import ReducedSolves
-from emplug.solving import Columns, Solves
-from emplug.source_terms import SourceTerms
+from emplug.interfaces.mix import Mix
+from emplug.numerics.materials import Materials
+from emplug.survey import shapes
+from emplug.survey.source_terms import SourceTerms
 
 
 class FDEMSimulation(Invertible, Simulation3DElectricField):
@@ -118,10 +118,10 @@ class FDEMSimulation(Invertible, Simulation3DElectricField):
         }
         return np.array([errors[source] for source in listed])
 
-    def _new_problem(self, system: System, materials: Materials, model: np.ndarray | None) -> Problem:
-        return Problem(system, materials, model)
+    def _new_problem(self, system: System, materials: Materials, model: np.ndarray | None) -> FrequencyProblem:
+        return FrequencyProblem(system, materials, model)
 
-    def _begin(self, m: Any) -> tuple[Problem, Solves]:
+    def _begin(self, m: Any) -> tuple[FrequencyProblem, Solves]:
         check_survey(self.mesh, self.survey)
         problem, keep = self._problem_of(m), not self.forward_only
         if self._background is not None:
@@ -136,7 +136,7 @@ class FDEMSimulation(Invertible, Simulation3DElectricField):
         fine = Solves(pencil, self._mix.fine_solver, self._store, report, keep, self.progress, "fine_solver")
         return problem, ReducedSolves(fine, self.basis, reducer, self.linear_solver, problem.system.anomaly)
 
-    def _solve_fields(self, problem: Problem, solves: Solves, sources: Any, purpose: str) -> Iterator[tuple]:
+    def _solve_fields(self, problem: FrequencyProblem, solves: Solves, sources: Any, purpose: str) -> Iterator[tuple]:
         """Each source with its solution. Sources at one frequency go as blocks."""
         groups = by_shift(sources)
         for shift, group in groups.items():
@@ -144,7 +144,7 @@ class FDEMSimulation(Invertible, Simulation3DElectricField):
                 for block in solves.blocks(group):
                     yield from zip(block, solve(self._block(problem, block)).T, strict=True)
 
-    def _solve_data(self, problem: Problem, solves: Solves, sources: Any, purpose: str) -> Iterator[tuple]:
+    def _solve_data(self, problem: FrequencyProblem, solves: Solves, sources: Any, purpose: str) -> Iterator[tuple]:
         """Each source with its data, for which a basis need not return to the fine mesh."""
         groups = by_shift(sources)
         for shift, group in groups.items():
@@ -152,7 +152,7 @@ class FDEMSimulation(Invertible, Simulation3DElectricField):
                 for block in solves.blocks(group):
                     yield from zip(block, read(self._block(problem, block)), strict=True)
 
-    def _block(self, problem: Problem, sources: Sequence[Any]) -> Columns:
+    def _block(self, problem: FrequencyProblem, sources: Sequence[Any]) -> RightHandSides:
         """The right-hand sides, the watches, and the last solutions as a guess."""
         system = problem.system
         with self.report.stage("sources and receivers"):
@@ -168,16 +168,16 @@ class FDEMSimulation(Invertible, Simulation3DElectricField):
         def incident(wanted: np.ndarray) -> np.ndarray:
             return np.transpose([system.background_field(SourceTerms(self, source), wanted) for source in sources])
 
-        return Columns(rhs, watches, guess, incident)
+        return RightHandSides(rhs, watches, guess, incident)
 
-    def _sensitivity(self, m: Any, f: Any) -> Sensitivity:
+    def _sensitivity(self, m: Any, f: Any) -> FrequencySensitivity:
         self._parameters(m)
         if f is None:
             f = self.fields(m)
         problem, solves = self._begin(m)
         if isinstance(solves, ReducedSolves) and self.basis.tolerance is None:
             return ReducedSensitivity(self, problem, f, solves)
-        return Sensitivity(self, problem, f, solves.fine if isinstance(solves, ReducedSolves) else solves)
+        return FrequencySensitivity(self, problem, f, solves.fine if isinstance(solves, ReducedSolves) else solves)
 
     def _survey_key(self, m: Any) -> tuple:
         problem = self._problem_of(m)

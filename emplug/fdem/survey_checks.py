@@ -7,12 +7,12 @@ import numpy as np
 from discretize.base import BaseMesh
 from simpeg.electromagnetics.frequency_domain import receivers
 
-from emplug import anomalies
-from emplug.bounds import check_locations, check_shape, labelled, mesh_box
-from emplug.cells import containing_cells
 from emplug.errors import AccuracyWarning, InputError
+from emplug.interfaces import anomalies
 from emplug.interfaces.primary_field import Background
-from emplug.materials import Materials
+from emplug.numerics.cells import containing_cells
+from emplug.numerics.materials import Materials
+from emplug.survey.bounds import check_locations, check_shape, labelled, mesh_box
 
 _FIELDS = ("e", "j", "b", "h", "bSecondary")
 # Conductivities within this factor count as one medium.

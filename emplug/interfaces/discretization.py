@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
 
 from emplug.errors import InputError
-from emplug.method import Method
+from emplug.interfaces.method import Method
+from emplug.survey.stations import Stations
 
 if TYPE_CHECKING:
     import numpy as np
@@ -20,21 +20,10 @@ if TYPE_CHECKING:
     from emplug.interfaces.linear_solver import LinearSolver
     from emplug.interfaces.primary_field import Background
     from emplug.interfaces.transient import TransientSystem
-    from emplug.materials import Materials
-    from emplug.memory import Cache
-    from emplug.pencil import Pencil
-    from emplug.source_terms import SourceTerms
-
-
-@dataclass(frozen=True)
-class Stations:
-    """Points, shaped (m, 3) in metres, at which all three components of one field are read.
-
-    A reading is a vector of 3 m values: every x component, then every y, then every z.
-    """
-
-    field: Literal["e", "j", "b", "h", "bSecondary", "dbdt", "dhdt"]
-    locations: np.ndarray
+    from emplug.numerics.materials import Materials
+    from emplug.numerics.pencil import Pencil
+    from emplug.runtime.memory import Cache
+    from emplug.survey.source_terms import SourceTerms
 
 
 class Anomaly(NamedTuple):

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from emplug.method import Method
+from emplug.interfaces.method import Method
+from emplug.numerics.block import Block
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from emplug.pencil import Pencil
-    from emplug.watch import Watch
+    from emplug.numerics.pencil import Pencil
 
 
 @dataclass(frozen=True)
@@ -35,30 +35,6 @@ class Cost:
     def seconds(self, columns: int) -> float:
         """The time to set up and solve for `columns` right-hand sides."""
         return self.setup_seconds + columns * self.column_seconds
-
-
-@dataclass(frozen=True)
-class Block:
-    """Right-hand sides that share a matrix.
-
-    Attributes
-    ----------
-    rhs : (n, k) array
-    guess : (n, k) array or None
-        Where an iteration may start. It may be poor, and must not change the answer.
-    watches : sequence of k `Watch` or None
-        For each column, the readings of its solution that must come out right.
-    progress : callable or None
-        Takes the fraction of the block that is done. Any thread may call it.
-    tolerance : float or None
-        The relative error allowed in each watched datum, in place of the solver's own.
-    """
-
-    rhs: np.ndarray
-    guess: np.ndarray | None = None
-    watches: Sequence[Watch | None] | None = None
-    progress: Callable[[float], None] | None = None
-    tolerance: float | None = None
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,15 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
-from emplug.method import Method
+from emplug.interfaces.method import Method
 
 if TYPE_CHECKING:
     import numpy as np
     from discretize.base import BaseMesh
     from simpeg.survey import BaseSrc, BaseSurvey
 
-    from emplug.interfaces.discretization import Stations
-    from emplug.materials import Materials
+    from emplug.numerics.materials import Materials
+    from emplug.survey.stations import Stations
 
 
 class Background(ABC):

@@ -5,16 +5,16 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, NamedTuple
 
-from emplug import options
-from emplug.method import Method
+from emplug.interfaces import options
+from emplug.interfaces.method import Method
 
 if TYPE_CHECKING:
     import numpy as np
     from discretize.base import BaseMesh
 
     from emplug.interfaces.discretization import Anomaly
-    from emplug.pencil import Pencil
-    from emplug.prolongation import Prolongation
+    from emplug.numerics.pencil import Pencil
+    from emplug.numerics.prolongation import Prolongation
 
 
 class Scattering(NamedTuple):

@@ -7,14 +7,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-from emplug import options
-from emplug.method import Method
+from emplug.interfaces import options
+from emplug.interfaces.method import Method
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from emplug.scheme import Scheme
-    from emplug.waveform import Waveform
+    from emplug.numerics.scheme import Scheme
+    from emplug.survey.waveform import Waveform
 
 
 @dataclass(frozen=True)

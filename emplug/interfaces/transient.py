@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import scipy.sparse as sp
     from scipy.sparse.linalg import LinearOperator
 
-    from emplug.interfaces.discretization import Stations
+    from emplug.survey.stations import Stations
 
 Unknown = Literal["electric field", "vector potential"]
 

@@ -6,7 +6,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from emplug.method import Method
+from emplug.interfaces.method import Method
 
 if TYPE_CHECKING:
     import numpy as np

@@ -7,10 +7,10 @@ import numpy as np
 from discretize.base import BaseMesh
 from simpeg.electromagnetics.natural_source import receivers, sources
 
-from emplug.bounds import check_locations, labelled, mesh_box
 from emplug.errors import AccuracyWarning, InputError
 from emplug.nsem.surface import Surface
 from emplug.nsem.transfer import KINDS
+from emplug.survey.bounds import check_locations, labelled, mesh_box
 
 
 def check_survey(mesh: BaseMesh, survey: Any, surface: str) -> None:

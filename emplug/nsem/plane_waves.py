@@ -12,15 +12,15 @@ from simpeg.electromagnetics.frequency_domain.sources import BaseFDEMSrc
 from simpeg.electromagnetics.natural_source.sources import PlanewaveXYPrimary
 from simpeg.utils import PerformanceWarning
 
-from emplug import options
-from emplug.bounds import mesh_box
 from emplug.errors import AccuracyWarning, InputError
-from emplug.interfaces.discretization import Stations
+from emplug.interfaces import options
 from emplug.interfaces.primary_field import Background, PrimaryField
-from emplug.materials import Materials, cell_values
-from emplug.overlaps import volume_shares
+from emplug.numerics.air import is_air
+from emplug.numerics.materials import Materials, cell_values
+from emplug.numerics.overlaps import volume_shares
+from emplug.survey.bounds import mesh_box
+from emplug.survey.stations import Stations
 
-AIR = 1e-6
 _SKIN_DEPTHS = 2
 _POOR = 0.02
 
@@ -60,12 +60,12 @@ class PlaneWaves(PrimaryField):
                 f"{column.n_cells} layers, or leave it out."
             )
         on_mesh = np.exp(volume_shares(column, mesh) @ logarithms)[:, None]
-        return Layers(
+        return PlaneWaveLayers(
             mesh, np.exp(logarithms), on_mesh, "from the first model's sides" if given is None else "as given"
         )
 
 
-class Layers(Background):
+class PlaneWaveLayers(Background):
     """`profile` is the conductivity of each layer of cells, upwards."""
 
     def __init__(self, mesh: BaseMesh, profile: np.ndarray, conductivity: np.ndarray, origin: str) -> None:
@@ -106,7 +106,7 @@ class Layers(Background):
 
     def warn_of_extent(self, frequency: float) -> None:
         """The mesh needs air, and enough depth for the wave to die in."""
-        thicknesses, earth = self._mesh.h[2], self.profile > AIR
+        thicknesses, earth = self._mesh.h[2], ~is_air(self.profile)
         if earth[-1]:
             width = max(h.sum() for h in self._mesh.h[:2])
             message = f"The mesh has no air on top. Add about {width / 2:.3g} m of cells of 1e-8 S/m, half its width."
@@ -123,7 +123,7 @@ class Layers(Background):
 
     def warn_of_sides(self, frequency: float, permittivity: np.ndarray, stations: np.ndarray) -> None:
         """The layers have no permittivity. So its currents are an anomaly, which the mesh's sides cut off."""
-        mesh, earth, s = self._mesh, self.profile > AIR, 2j * np.pi * frequency
+        mesh, earth, s = self._mesh, ~is_air(self.profile), 2j * np.pi * frequency
         if not earth.any() or not len(stations):
             return
         displaced = s * (volume_shares(mesh, _column(mesh)) @ permittivity[:, :2].mean(axis=1))

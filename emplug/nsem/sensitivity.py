@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from emplug.invertible import Jacobian
+from emplug.engine.invertible import Jacobian
 
 
-class Chained:
+class ChainedSensitivity:
     """A sparse matrix times a Jacobian."""
 
     def __init__(self, outer: sp.csr_array, inner: Jacobian) -> None:

@@ -10,18 +10,19 @@ from discretize.base import BaseMesh
 from simpeg.electromagnetics import frequency_domain as fdem
 from simpeg.electromagnetics.natural_source import Simulation3DPrimarySecondary
 
+from emplug.engine.invertible import Invertible, Jacobian
 from emplug.errors import InputError
 from emplug.fdem.simulation import FDEMSimulation
 from emplug.interfaces import Discretization, LinearSolver, ReducedBasis
-from emplug.invertible import Invertible, Jacobian
-from emplug.materials import Materials
-from emplug.mix import Mix
+from emplug.interfaces.mix import Mix
 from emplug.nsem.checks import check_survey, warn_of_surface
 from emplug.nsem.fields import NaturalFields
-from emplug.nsem.plane_waves import AIR, Layers, PlaneWaves
-from emplug.nsem.sensitivity import Chained
+from emplug.nsem.plane_waves import PlaneWaveLayers, PlaneWaves
+from emplug.nsem.sensitivity import ChainedSensitivity
 from emplug.nsem.surface import Surface
-from emplug.nsem.transfer import Sounding, datum
+from emplug.nsem.transfer import TransferFunctions, datum
+from emplug.numerics.air import AIR
+from emplug.numerics.materials import Materials
 
 # What the simulation of the polarisations takes over before each call.
 _SHARED = (
@@ -61,7 +62,7 @@ class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
     ) -> None:
         mix = Mix.of(discretization=discretization, basis=basis, primary=None, linear_solver=linear_solver)
         self._waves = FDEMSimulation(mesh, fdem.Survey([]), discretization=mix.discretization, primary=PlaneWaves())
-        self._soundings: tuple[tuple, list[Sounding]] = (), []
+        self._soundings: tuple[tuple, list[TransferFunctions]] = (), []
         super().__init__(mesh, survey, mix, memory_budget, progress, sigmaPrimary=sigmaPrimary, **kwargs)
         self.surface = surface
         if survey is not None:
@@ -115,7 +116,7 @@ class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
         check_survey(self.mesh, self.survey, self.surface)
         waves, key = self._waves, self._key()
         if key != self._soundings[0]:
-            self._soundings = key, [Sounding(self.mesh, s, self._carried) for s in self.survey.source_list]
+            self._soundings = key, [TransferFunctions(self.mesh, s, self._carried) for s in self.survey.source_list]
             waves.survey = fdem.Survey([source for sounding in self._soundings[1] for source in sounding.sources])
         background = self._given_background()
         if not np.array_equal(background, waves.primary.background):
@@ -186,7 +187,7 @@ class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
 
     def _warn_of_extent(self, materials: Materials) -> None:
         assert self._waves._background is not None
-        layers = cast(Layers, self._waves._background[1])
+        layers = cast(PlaneWaveLayers, self._waves._background[1])
         layers.warn_of_extent(min(self.survey.frequencies))
         if materials.permittivity is not None and getattr(self.discretization, "boundary", None) != "plane-wave":
             for source in self.survey.source_list:
@@ -203,4 +204,4 @@ class NSEMSimulation(Invertible, Simulation3DPrimarySecondary):
                 raise InputError(
                     "surface='ampere' needs air or fixed water above each station. Make those cells inactive."
                 )
-        return Chained(self._data(m, f)[1], self._polarised()._sensitivity(None, f.polarised))
+        return ChainedSensitivity(self._data(m, f)[1], self._polarised()._sensitivity(None, f.polarised))

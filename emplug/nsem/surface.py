@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from discretize.base import BaseMesh
 
-from emplug.cells import containing_cells
+from emplug.numerics.cells import containing_cells
 
 
 @dataclass(frozen=True)

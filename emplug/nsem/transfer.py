@@ -26,7 +26,7 @@ KINDS = {
 _POINT_RECEIVERS = {"e": points.PointElectricField, "h": points.PointMagneticField, "j": points.PointCurrentDensity}
 
 
-class Sounding:
+class TransferFunctions:
     """One frequency's receivers, and the two ordinary sources whose data they are functions of.
 
     Those data are the real and the imaginary part of each channel, which is one component at one place.

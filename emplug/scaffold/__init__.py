@@ -8,7 +8,7 @@ from pathlib import Path
 from string import Template
 
 from emplug.errors import InputError, suggestion
-from emplug.files import make_folder
+from emplug.runtime.files import make_folder
 
 KINDS = {
     "discretization": "Discretization",
@@ -23,7 +23,7 @@ _SETTINGS = {"stepper": "    order = 1\n"}
 
 def write_package(name: str, kind: str, parent: Path) -> list[Path]:
     """The folder ``emplug-NAME`` in `parent`. `kind` is a key of `KINDS`, or the interface's name."""
-    from emplug.registry import available
+    from emplug.interfaces.registry import available
 
     spellings = {spelling.lower(): key for key, interface in KINDS.items() for spelling in (key, interface)}
     if (found := spellings.get(re.sub("[-_ ]", "", kind.lower()))) is None:

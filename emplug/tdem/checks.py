@@ -8,11 +8,12 @@ from discretize.base import BaseMesh
 from scipy.constants import mu_0
 from simpeg.electromagnetics.time_domain import receivers
 
-from emplug import shapes
-from emplug.bounds import check_locations, check_shape, labelled, mesh_box
+from emplug.engine.prepared import survey_points
 from emplug.errors import AccuracyWarning, InputError
-from emplug.materials import Materials
-from emplug.prepared import survey_points
+from emplug.numerics.air import is_air
+from emplug.numerics.materials import Materials
+from emplug.survey import shapes
+from emplug.survey.bounds import check_locations, check_shape, labelled, mesh_box
 
 _RECEIVERS = (
     receivers.PointElectricField,
@@ -22,7 +23,6 @@ _RECEIVERS = (
     receivers.PointMagneticField,
     receivers.PointMagneticFieldTimeDerivative,
 )
-_AIR = 1e-6
 _DISTANCES = 1.5
 
 
@@ -82,7 +82,7 @@ def _check_gates(gates: np.ndarray, label: str, start: float, end: float) -> Non
 def warn_of_small_mesh(mesh: BaseMesh, materials: Materials, survey: Any, seconds: float) -> None:
     """The currents must not reach the boundary in the `seconds` from the last change of a current to the last gate."""
     sigma = materials.conductivity.values[:, :2].mean(axis=1)
-    earth = sigma > _AIR
+    earth = ~is_air(sigma)
     if not earth.any():
         return
     mean = np.average(sigma[earth], weights=mesh.cell_volumes[earth])

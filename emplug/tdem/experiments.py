@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from emplug import shapes
 from emplug.interfaces.time_stepper import Schedule
 from emplug.interfaces.transient import Unknown, unknown_of
-from emplug.layout import Layout
-from emplug.waveform import Waveform
+from emplug.survey import shapes
+from emplug.survey.layout import Layout
+from emplug.survey.waveform import Waveform
 
 
 @dataclass(frozen=True)
-class Column:
+class SourceColumn:
     """One unknown of one source, and the data that are read from it.
 
     Attributes
@@ -43,11 +43,11 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Experiment:
+class WaveformGroup:
     """The columns of the sources that share a waveform, with all their gates."""
 
     schedule: Schedule
-    columns: list[Column]
+    columns: list[SourceColumn]
 
     @property
     def timing(self) -> tuple:
@@ -76,7 +76,7 @@ def waveform_of(source: Any, start: float, last_gate: float, nodes: np.ndarray |
     return Waveform.of(source.waveform, start, end if end > start else start + 1.0)
 
 
-def experiments_of(survey: Any, start: float, nodes: np.ndarray | None) -> list[Experiment]:
+def experiments_of(survey: Any, start: float, nodes: np.ndarray | None) -> list[WaveformGroup]:
     """Sources without data are left out."""
     last_gate, first_datum = gates_of(survey).max(initial=start), 0
     waveforms: dict[int, Waveform] = {}
@@ -96,11 +96,11 @@ def experiments_of(survey: Any, start: float, nodes: np.ndarray | None) -> list[
     for waveform, members in alike.values():
         times = np.concatenate([receiver.times for *_, receivers in members for receiver, _ in receivers])
         schedule = schedule_of(waveform, times, nodes)
-        experiments.append(Experiment(schedule, [_column(schedule, layouts, *member) for member in members]))
+        experiments.append(WaveformGroup(schedule, [_column(schedule, layouts, *member) for member in members]))
     return experiments
 
 
-def _column(schedule: Schedule, layouts: dict, source: Any, unknown: Unknown, placed: list) -> Column:
+def _column(schedule: Schedule, layouts: dict, source: Any, unknown: Unknown, placed: list) -> SourceColumn:
     receivers = [receiver for receiver, _ in placed]
     key = Layout.key(receivers)
     layouts[key] = layouts.get(key) or Layout(receivers)
@@ -114,15 +114,15 @@ def _column(schedule: Schedule, layouts: dict, source: Any, unknown: Unknown, pl
         channels = np.tile(first_channel + np.arange(count), len(gates))
         parts.append((first_datum + np.arange(receiver.nD), gates.repeat(count), channels))
         first_channel += count
-    return Column(source, unknown, layouts[key], *map(np.concatenate, zip(*parts, strict=True)))
+    return SourceColumn(source, unknown, layouts[key], *map(np.concatenate, zip(*parts, strict=True)))
 
 
-def key_of(experiments: list[Experiment]) -> tuple:
+def key_of(experiments: list[WaveformGroup]) -> tuple:
     """What the data depend on, besides the model."""
     return tuple((experiment.timing, *(column.key for column in experiment.columns)) for experiment in experiments)
 
 
-def last_lag(experiments: list[Experiment]) -> float:
+def last_lag(experiments: list[WaveformGroup]) -> float:
     """The longest time from a corner of a waveform to a gate before the next corner."""
     schedules = (experiment.schedule for experiment in experiments)
     return max(t - s.waveform.corners[max(s.waveform.index(t), 0)] for s in schedules for t in s.gates)

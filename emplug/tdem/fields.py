@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from simpeg.electromagnetics.time_domain.fields import FieldsTDEM
 
+from emplug.engine.state import DiscretizedModel
 from emplug.interfaces.transient import Unknown, unknown_of
-from emplug.state import Discretized
 
 _PLACES = {"e": "E", "j": "E", "b": "F", "h": "F", "dbdt": "F", "dhdt": "F", "eSolution": "E", "bSolution": "F"}
 
@@ -18,7 +18,9 @@ class TransientFields(FieldsTDEM):
     The last source's unknowns are kept, so ask for all that you need of one source before the next.
     """
 
-    def __init__(self, simulation: Any, problem: Discretized | None = None, data: Any = None, key: Any = None) -> None:
+    def __init__(
+        self, simulation: Any, problem: DiscretizedModel | None = None, data: Any = None, key: Any = None
+    ) -> None:
         super().__init__(simulation)
         self._aliasFields = {name: [name, place, None] for name, place in _PLACES.items()}
         self.problem, self.data, self.key = problem or simulation._problem_of(None), data, key

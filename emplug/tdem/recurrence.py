@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from emplug.scheme import Scheme, Sum
-from emplug.solving import Columns, Solve, Solves
+from emplug.engine.solving import RightHandSides, Solve, Solves
+from emplug.numerics.scheme import Scheme, Sum
 
 
 class Recurrence:
@@ -47,7 +47,7 @@ class Recurrence:
             _, terms, plus, guess = stages[n]
             load = value(terms)
             rhs = self._mass @ load + terms.forcing * forcing + (0 if source is None else source(n))
-            solution = solve(Columns(rhs, watches, value(guess) if guess.weights and source is None else None))
+            solution = solve(RightHandSides(rhs, watches, value(guess) if guess.weights and source is None else None))
             if record is not None:
                 record(n, load, solution)
             held[n] = solution + value(plus) if plus.weights else solution
@@ -74,7 +74,7 @@ class Recurrence:
             z, busy = np.zeros(shape), np.flatnonzero(rhs.any(axis=0))
             if not len(busy):
                 continue
-            z[:, busy] = solve(Columns(rhs[:, busy], [None] * len(busy)))
+            z[:, busy] = solve(RightHandSides(rhs[:, busy], [None] * len(busy)))
             visit(n, z)
             total += stage.load.forcing * z
             for terms, vector in ((stage.load, self._mass @ z), (stage.plus, rhs)):

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from discretize.base import BaseMesh
 
-from emplug.materials import Materials
-from emplug.tdem.experiments import Experiment
-from emplug.tdem.passage import Space
+from emplug.numerics.materials import Materials
+from emplug.tdem.experiments import WaveformGroup
+from emplug.tdem.source_block import SteppedSystem
 from emplug.tdem.stepping import Stepping, passages
 
 
-def basis_shift(mesh: BaseMesh, materials: Materials, experiments: list[Experiment]) -> float:
+def basis_shift(mesh: BaseMesh, materials: Materials, experiments: list[WaveformGroup]) -> float:
     """Nearly zero, as far as rounding allows. Any other shift builds a decay into the basis, which late gates feel."""
     longest = max((e.schedule.gates[-1] - e.schedule.waveform.corners[0] for e in experiments), default=0) or 1
     diffusivity = materials.inverse_permeability.values.max() / materials.conductivity.values[:, :3].min()
@@ -21,7 +21,7 @@ def basis_shift(mesh: BaseMesh, materials: Materials, experiments: list[Experime
     return float(max(1e-3 / longest, rounding))
 
 
-def outermost(experiments: list[Experiment], count: int) -> list[Any]:
+def outermost(experiments: list[WaveformGroup], count: int) -> list[Any]:
     """The probes: the sources at the survey's edge have the most coarse cells near them."""
     sources = list(dict.fromkeys(column.source for experiment in experiments for column in experiment.columns))
     centres = np.array([np.atleast_2d(source.location).mean(axis=0) for source in sources])
@@ -29,7 +29,7 @@ def outermost(experiments: list[Experiment], count: int) -> list[Any]:
 
 
 def basis_errors(
-    fine: Space, stepping: Stepping, experiments: list[Experiment], data: np.ndarray, sources: list
+    fine: SteppedSystem, stepping: Stepping, experiments: list[WaveformGroup], data: np.ndarray, sources: list
 ) -> np.ndarray:
     """For each source, the relative difference from the fine mesh that nine in ten of its `data` keep within."""
     errors = {source: [np.zeros(0)] for source in sources}

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 
 from emplug.interfaces.reduced_basis import ReductionAdjoint, ReductionChange
-from emplug.tdem.passage import Passage, Space
+from emplug.tdem.source_block import SourceBlock, SteppedSystem
 
 
-class Linearised:
+class LinearisedBlock:
     """A passage with its tape: load - s r at every stage, and in a basis r too."""
 
-    def __init__(self, space: Space, passage: Passage, allocate: Callable[[tuple], np.ndarray]) -> None:
+    def __init__(self, space: SteppedSystem, passage: SourceBlock, allocate: Callable[[tuple], np.ndarray]) -> None:
         self.passage, stages = passage, passage.scheme.stages
         self._reduced = space.reduction.pencil is not space.pencil
         self._tape = tape = allocate((*passage.forcing.shape, 1 + self._reduced, len(stages)))
@@ -35,7 +35,9 @@ class Linearised:
         self._sums = [reading.field for reading in passage.scheme.readings]
         self._at_gates = passage.run(space, "fields", self._sums, slice(None if self._moves else 0), record=record)
 
-    def times(self, space: Space, change: ReductionChange, vector: np.ndarray) -> Iterator[tuple[Any, np.ndarray]]:
+    def times(
+        self, space: SteppedSystem, change: ReductionChange, vector: np.ndarray
+    ) -> Iterator[tuple[Any, np.ndarray]]:
         """Each column's places in the data, and J v there."""
         passage, basis, size = self.passage, space.reduction.prolongation, space.pencil.size
         drives = np.transpose(
@@ -61,7 +63,7 @@ class Linearised:
 
     def transposed(
         self,
-        space: Space,
+        space: SteppedSystem,
         purpose: str,
         which: Sequence[int],
         weights: Sequence[np.ndarray],
@@ -93,7 +95,7 @@ class Linearised:
         return [self._ends(space, *parts) for parts in zip(which, on_readings, on_forcing.T, adjoints, strict=True)]
 
     def _ends(
-        self, space: Space, k: int, weights: np.ndarray, on_forcing: np.ndarray, adjoint: ReductionAdjoint
+        self, space: SteppedSystem, k: int, weights: np.ndarray, on_forcing: np.ndarray, adjoint: ReductionAdjoint
     ) -> Any:
         """The gradient through one column's drive and sampling."""
         drive, reader, transient = self.passage.drives[k], self.passage.readers[k], space.transient
@@ -110,15 +112,17 @@ class Linearised:
             gradient += transient.mass_gradient(products)
         return gradient
 
-    def _fine_at_gates(self, space: Space, k: int) -> np.ndarray:
+    def _fine_at_gates(self, space: SteppedSystem, k: int) -> np.ndarray:
         steady = np.outer(self.passage.drives[k].steady, self.passage.currents)
         return space.reduction.prolongation.prolong(self._at_gates[:, :, k].T) + steady
 
 
-class Sensitivity:
+class TransientSensitivity:
     """J for one model."""
 
-    def __init__(self, space: Space, blocks: Sequence[Linearised], shape: tuple[int, int], room: float) -> None:
+    def __init__(
+        self, space: SteppedSystem, blocks: Sequence[LinearisedBlock], shape: tuple[int, int], room: float
+    ) -> None:
         self._space, self._blocks, self.shape = space, blocks, shape
         self._width = int(np.clip(room // (4 * space.reduction.nbytes), 1, space.solves.width))
 

@@ -9,23 +9,23 @@ from discretize import TensorMesh
 from discretize.base import BaseMesh
 from simpeg.electromagnetics.time_domain.simulation import BaseTDEMSimulation
 
+from emplug.engine.invertible import Invertible
+from emplug.engine.reduced import record_error
+from emplug.engine.solving import Solves
+from emplug.engine.state import DiscretizedModel
+from emplug.engine.unreduced import Unreduced
 from emplug.errors import IncompatibleMethodsError, InputError
 from emplug.interfaces import Discretization, LinearSolver, PrimaryField, ReducedBasis, TimeStepper
+from emplug.interfaces.mix import Mix, Role
 from emplug.interfaces.transient import Unknown
-from emplug.invertible import Invertible
-from emplug.memory import Store
-from emplug.mix import Mix, Role
-from emplug.reduced import record_error
-from emplug.solving import Solves
-from emplug.state import Discretized
+from emplug.runtime.memory import Store
 from emplug.tdem import checks
-from emplug.tdem.experiments import Experiment, experiments_of, gates_of, key_of, last_lag, schedule_of, waveform_of
+from emplug.tdem.experiments import WaveformGroup, experiments_of, gates_of, key_of, last_lag, schedule_of, waveform_of
 from emplug.tdem.fields import TransientFields
-from emplug.tdem.passage import Space
 from emplug.tdem.reduced import basis_errors, basis_shift, outermost
-from emplug.tdem.sensitivity import Linearised, Sensitivity
+from emplug.tdem.sensitivity import LinearisedBlock, TransientSensitivity
+from emplug.tdem.source_block import SteppedSystem
 from emplug.tdem.stepping import Stepping, passages
-from emplug.tdem.unreduced import Unreduced
 
 
 class TDEMSimulation(Invertible, BaseTDEMSimulation):
@@ -147,13 +147,15 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
                 "solve to the fine mesh. Leave out the tolerance, or the basis."
             )
 
-    def _experiments(self) -> list[Experiment]:
+    def _experiments(self) -> list[WaveformGroup]:
         self._check_methods()
         checks.check_steps(self.time_steps)
         checks.check_survey(self.mesh, self.survey, self.t0, self._nodes)
         return experiments_of(self.survey, self.t0, self._nodes)
 
-    def _space(self, problem: Discretized, experiments: list[Experiment], keep: bool, fine: bool = False) -> Space:
+    def _space(
+        self, problem: DiscretizedModel, experiments: list[WaveformGroup], keep: bool, fine: bool = False
+    ) -> SteppedSystem:
         """Solves of an older model, for its fields, must not meet the current one's factorisations."""
         store = self._store if problem is self._problem else Store(self._store.limit)
         pencil, on_basis = problem.system.pencil, self.basis is not None and not fine
@@ -169,9 +171,9 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
                 )
             self.report.details["basis"], self.report.unknowns = reducer.description, reduction.pencil.size
         solves = Solves(reduction.pencil, solver, store, self.report, keep, self.progress, role, on_basis and shift)
-        return Space(pencil, transient, reduction, solves)
+        return SteppedSystem(pencil, transient, reduction, solves)
 
-    def _data(self, problem: Discretized, experiments: list[Experiment], keep: bool) -> np.ndarray:
+    def _data(self, problem: DiscretizedModel, experiments: list[WaveformGroup], keep: bool) -> np.ndarray:
         key = key_of(experiments)
         if problem.data is not None and problem.data[0] == key:
             return problem.data[1]
@@ -199,12 +201,12 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
     def _stepping(self) -> Stepping:
         return Stepping(self.stepper, self._settled)
 
-    def _snapshots(self, problem: Discretized, source: Any, unknown: Unknown) -> tuple[np.ndarray, Callable]:
+    def _snapshots(self, problem: DiscretizedModel, source: Any, unknown: Unknown) -> tuple[np.ndarray, Callable]:
         """A source's unknown at all `times`, and the function that turns it into a field."""
         experiments, times = self._experiments(), self.times
         waveform = waveform_of(source, self.t0, times[-1], self._nodes)
         schedule = schedule_of(waveform, times, self._nodes)
-        own = next((e for e in experiments if any(c.source is source for c in e.columns)), Experiment(schedule, []))
+        own = next((e for e in experiments if any(c.source is source for c in e.columns)), WaveformGroup(schedule, []))
         scheme, space = self._stepping.scheme(own, schedule), self._space(problem, experiments or [own], keep=False)
         drive, basis = space.transient.drive(source, unknown), space.reduction.prolongation
         recurrence, sums = space.recurrence(scheme, unknown == "electric field"), [r.field for r in scheme.readings]
@@ -212,7 +214,7 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
         unknowns = basis.prolong(coarse[:, :, 0].T) + np.outer(drive.steady, list(map(waveform, schedule.gates)))
         return unknowns[:, np.searchsorted(schedule.gates, waveform.snapped(times))], space.transient.on_mesh
 
-    def _sensitivity(self, m: Any, f: Any) -> Sensitivity:
+    def _sensitivity(self, m: Any, f: Any) -> TransientSensitivity:
         parameters, problem, experiments = self._parameters(m), self._problem_of(m), self._experiments()
         data, stepping, key = self._data(problem, experiments, keep=True), self._stepping, key_of(experiments)
         self._new_report(problem)
@@ -220,8 +222,8 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
         if self._tapes is None or self._tapes[0] is not problem or self._tapes[1] != key:
             self._tapes, allocate = None, functools.partial(self._store.fields, kind=float)
             blocks = (p for one in experiments for p in passages(space, one, stepping.scheme(one)))
-            self._tapes = problem, key, [Linearised(space, passage, allocate) for passage in blocks]
-        return Sensitivity(space, self._tapes[2], (len(data), parameters), self._store.limit / 2)
+            self._tapes = problem, key, [LinearisedBlock(space, passage, allocate) for passage in blocks]
+        return TransientSensitivity(space, self._tapes[2], (len(data), parameters), self._store.limit / 2)
 
     def _survey_key(self, m: Any) -> tuple:
         self._problem_of(m)

@@ -7,9 +7,9 @@ import numpy as np
 
 from emplug.errors import AccuracyWarning, InputError
 from emplug.interfaces.time_stepper import Schedule, TimeStepper
-from emplug.scheme import Scheme
-from emplug.tdem.experiments import Column, Experiment
-from emplug.tdem.passage import Passage, Space
+from emplug.numerics.scheme import Scheme
+from emplug.tdem.experiments import SourceColumn, WaveformGroup
+from emplug.tdem.source_block import SourceBlock, SteppedSystem
 
 # A tighter scheme may take this many times the solves of the first.
 _PATIENCE = 8
@@ -27,10 +27,10 @@ class Stepping:
     def __init__(self, stepper: TimeStepper, settled: dict[tuple, float]) -> None:
         self._stepper, self._settled = stepper, settled
 
-    def _key(self, experiment: Experiment) -> tuple:
+    def _key(self, experiment: WaveformGroup) -> tuple:
         return repr(self._stepper), experiment.timing
 
-    def scheme(self, experiment: Experiment, schedule: Schedule | None = None) -> Scheme:
+    def scheme(self, experiment: WaveformGroup, schedule: Schedule | None = None) -> Scheme:
         """The scheme in use for an experiment, or an equally tight one for another schedule."""
         tolerance = self._settled.get(self._key(experiment), self._stepper.tolerance)
         return self._plan(schedule or experiment.schedule, tolerance)
@@ -41,7 +41,9 @@ class Stepping:
             raise InputError(f"{self._stepper.name!r} read {len(scheme.readings)} of {len(schedule.gates)} gates.")
         return scheme
 
-    def data(self, space: Space, experiment: Experiment, out: np.ndarray, purpose: str) -> tuple[Scheme, float]:
+    def data(
+        self, space: SteppedSystem, experiment: WaveformGroup, out: np.ndarray, purpose: str
+    ) -> tuple[Scheme, float]:
         """Put the data into `out`. Returns the scheme, and its largest estimated error."""
         key, wanted = self._key(experiment), self._stepper.tolerance
         allowed, tolerance = wanted if key in self._settled else 0.8 * wanted, self._settled.get(key, wanted)
@@ -96,9 +98,9 @@ class Stepping:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
 
 
-def passages(space: Space, experiment: Experiment, scheme: Scheme) -> Iterator[Passage]:
+def passages(space: SteppedSystem, experiment: WaveformGroup, scheme: Scheme) -> Iterator[SourceBlock]:
     """In blocks that fit in memory. Columns whose data see gradients need tighter solves, and go apart."""
     for with_gradients in (False, True):
-        columns: Sequence[Column] = [c for c in experiment.columns if c.reads_gradients == with_gradients]
+        columns: Sequence[SourceColumn] = [c for c in experiment.columns if c.reads_gradients == with_gradients]
         for block in space.solves.blocks(columns):
-            yield Passage(space, experiment.schedule, scheme, block)
+            yield SourceBlock(space, experiment.schedule, scheme, block)

@@ -8,8 +8,8 @@ import numpy as np
 from discretize import TensorMesh
 from simpeg.electromagnetics import frequency_domain as fdem
 
-from emplug.method import Method
-from emplug.registry import resolve
+from emplug.interfaces.method import Method
+from emplug.interfaces.registry import resolve
 
 
 class Suite:

@@ -4,7 +4,7 @@ import numpy as np
 from discretize import TensorMesh
 
 import emplug
-from emplug import tensors
+from emplug.numerics import tensors
 from emplug.testing.suite import Suite, check_adjoint, check_derivative, require, require_close
 
 

@@ -16,19 +16,20 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import emplug
+from emplug import plugin
 
 if TYPE_CHECKING:
     from discretize.base import BaseMesh
 
 
-class PotentialsAndCurrent(emplug.Discretization):
+class PotentialsAndCurrent(plugin.Discretization):
     """Vector and scalar potentials on a tensor mesh, with harmonic means of the conductivity."""
 
     name = "a-phi-j"
     formulation = "HJ"
     offers = frozenset({"dominant-blocks", "edge-form", "permittivity", "plane-waves", "secondary-field"})
 
-    boundary = emplug.options.choice(
+    boundary = plugin.options.choice(
         "'compact' (the paper's equation 9) lets no current out; 'plane-wave' (its 22) opens the sides.",
         ("compact", "plane-wave"),
         "compact",
@@ -49,19 +50,19 @@ class PotentialsAndCurrent(emplug.Discretization):
         if not all(len(h) >= 3 and 0 < h.min() <= h.max() < float("inf") for h in mesh.h):
             raise emplug.InputError("'a-phi-j' needs three cells or more along each axis, all of positive width.")
 
-    def discretize(self, mesh: BaseMesh, materials: emplug.Materials) -> emplug.System:
+    def discretize(self, mesh: BaseMesh, materials: plugin.Materials) -> plugin.System:
         from emplug_aphij.system import PotentialSystem
 
         return PotentialSystem(mesh, materials, self.boundary == "plane-wave")
 
     def discretize_anomaly(
-        self, mesh: BaseMesh, materials: emplug.Materials, background: emplug.Background, cache: emplug.Cache
-    ) -> emplug.System:
-        from emplug_aphij.secondary import SecondarySystem
+        self, mesh: BaseMesh, materials: plugin.Materials, background: plugin.Background, cache: plugin.Cache
+    ) -> plugin.System:
+        from emplug_aphij.secondary import SecondaryPotentialSystem
 
-        return SecondarySystem(mesh, materials, self.boundary == "plane-wave", background, cache)
+        return SecondaryPotentialSystem(mesh, materials, self.boundary == "plane-wave", background, cache)
 
 
-@emplug.hookimpl
-def emplug_methods() -> list[type[emplug.Method]]:
+@plugin.hookimpl
+def emplug_methods() -> list[type[plugin.Method]]:
     return [PotentialsAndCurrent]

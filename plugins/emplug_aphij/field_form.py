@@ -11,18 +11,18 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import eigh_tridiagonal
 
-import emplug
+from emplug import plugin
 from emplug_aphij.conduction import Conduction
 from emplug_aphij.grid import Grid, outer
 
 
-class DualPencil(emplug.EdgePencil):
+class DualPencil(plugin.EdgePencil):
     """Its edges are the links. Its nodes stand for whole cells, at the boundary too."""
 
     def __init__(self, grid: Grid, links: np.ndarray, mu: float) -> None:
         ones = np.broadcast_to(1.0, (grid.dual.n_cells, 1))
-        reluctivity = emplug.Property(np.broadcast_to(1 / mu, ones.shape))
-        super().__init__(grid.dual, emplug.Materials(emplug.Property(ones), reluctivity))
+        reluctivity = plugin.Property(np.broadcast_to(1 / mu, ones.shape))
+        super().__init__(grid.dual, plugin.Materials(plugin.Property(ones), reluctivity))
         self._widths = list(grid.h)
         self.edge_mass.diagonal = grid.volumes * links
         sides = [[grid.h[a] if a == d else grid.lengths[a] for a in range(3)] for d in range(3)]
@@ -33,7 +33,7 @@ class DualPencil(emplug.EdgePencil):
         return self._widths
 
 
-class FieldForm(emplug.EdgeForm):
+class FieldForm(plugin.EdgeForm):
     """`ground` is the term of A(s) that ties the first cell's phi to zero."""
 
     def __init__(self, conduction: Conduction, mu: float, shift: complex, ground: complex) -> None:
@@ -43,7 +43,7 @@ class FieldForm(emplug.EdgeForm):
         )
         super().__init__(DualPencil(self._grid, abs(links), mu), remainder)
 
-    def restate(self, block: emplug.Block) -> emplug.Block:
+    def restate(self, block: plugin.Block) -> plugin.Block:
         grid, rhs = self._grid, block.rhs[: self._grid.size]
         if (divergence := self._divergence(block.rhs)) is not None:
             rhs = rhs + grid.volumes[:, None] * (grid.gradient @ divergence) / self._mu
@@ -51,7 +51,7 @@ class FieldForm(emplug.EdgeForm):
         watches = block.watches and [watch and self._watch(watch) for watch in block.watches]
         return dataclasses.replace(block, rhs=rhs, guess=guess, watches=watches)
 
-    def restore(self, field: np.ndarray, block: emplug.Block) -> np.ndarray:
+    def restore(self, field: np.ndarray, block: plugin.Block) -> np.ndarray:
         grid = self._grid
         charges = grid.gradient.T @ (grid.volumes[:, None] * field)
         if (divergence := self._divergence(block.rhs)) is not None:
@@ -73,7 +73,7 @@ class FieldForm(emplug.EdgeForm):
         excess[0] -= excess.sum(axis=0)
         return self._mu * self._poisson(excess)
 
-    def _watch(self, watch: emplug.Watch) -> emplug.Watch:
+    def _watch(self, watch: plugin.ConvergenceMonitor) -> plugin.ConvergenceMonitor:
         """A reading of E has the same weights for E as for A. One of phi alone becomes one of E around it."""
         of_a, of_phi = watch.sampling[:, : self._grid.size], watch.sampling[:, self._grid.size :]
         if (alone := (np.diff(of_a.indptr) == 0) & (np.diff(of_phi.indptr) > 0)).any():

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from discretize import TensorMesh
 
-import emplug
+from emplug import plugin
 
 
 class Grid:
@@ -59,7 +59,7 @@ class Grid:
 
     @functools.cached_property
     def edge_volumes(self) -> np.ndarray:
-        return emplug.InnerProduct(self.mesh, "edges").diagonal
+        return plugin.InnerProduct(self.mesh, "edges").diagonal
 
     @functools.cached_property
     def curl(self) -> sp.csr_array:
@@ -103,7 +103,7 @@ class Grid:
         along = place[direction] - first
         shape = _replaced(self.mesh.shape_cells, direction, count)
         index = np.ravel_multi_index(tuple(_replaced(place, direction, along)), shape, "clip", "F")
-        return emplug.selection(sum(self.counts[:direction]) + index, self.size, 1.0 * ((along >= 0) & (along < count)))
+        return plugin.selection(sum(self.counts[:direction]) + index, self.size, 1.0 * ((along >= 0) & (along < count)))
 
     def locate(self, links: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The centres of the links' faces, their axes, and the widths of their two cells, shaped (2, links)."""

@@ -13,12 +13,13 @@ import numpy as np
 import scipy.sparse as sp
 
 import emplug
+from emplug import plugin
 from emplug_aphij.conduction import Conduction
 from emplug_aphij.field_form import FieldForm
 from emplug_aphij.grid import Grid
 
 
-class PotentialPencil(emplug.Pencil):
+class PotentialPencil(plugin.Pencil):
     """`conductivity` and `permittivity` are shaped (n_cells, 1 or 3)."""
 
     def __init__(self, grid: Grid, conductivity: np.ndarray, permittivity: np.ndarray | None, mu: float) -> None:
@@ -89,10 +90,10 @@ class PotentialPencil(emplug.Pencil):
         return other
 
     @property
-    def transposed(self) -> emplug.Pencil:
+    def transposed(self) -> plugin.Pencil:
         return self._opposite if self.grid.open_sides else self
 
-    def edge_form(self, shift: complex) -> emplug.EdgeForm | None:
+    def edge_form(self, shift: complex) -> plugin.EdgeForm | None:
         if self.grid.open_sides:
             return None
         conduction = self.conduction(shift)

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-import emplug
+from emplug import plugin
 from emplug_aphij.conduction import Blend, Conduction
 from emplug_aphij.grid import Grid
 
@@ -71,13 +71,13 @@ class _Component:
             centres = grid.centres[a]
             distances = np.repeat(np.clip(points[:, a], centres[0], centres[-1]), 8) - centres[place[a]]
             self.carried += (
-                emplug.selection(k * count + np.arange(count).repeat(8), 3 * count, sign * distances) @ curls
+                plugin.selection(k * count + np.arange(count).repeat(8), 3 * count, sign * distances) @ curls
             )
 
     def derivative(self, field: np.ndarray) -> sp.csr_array:
         conduction, own = self._conduction, self.own @ field
         of_own = sp.csr_array(self._from_current * field) @ conduction.link_derivative
-        of_own -= emplug.selection(self._entries, len(conduction.cells), own * self._resistivity)
+        of_own -= plugin.selection(self._entries, len(conduction.cells), own * self._resistivity)
         return (
             self.blended @ of_own + sp.csr_array(self._sums * (own + self.carried @ field)) @ self._blend.derivative()
         )

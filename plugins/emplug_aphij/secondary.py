@@ -7,16 +7,17 @@ from discretize import TensorMesh
 from scipy.constants import mu_0
 
 import emplug
-from emplug import anomalies, shapes
+from emplug import plugin
+from emplug.plugin import anomalies, shapes
 from emplug_aphij.pencil import PotentialPencil
-from emplug_aphij.sources import Source
+from emplug_aphij.sources import LinkSource
 from emplug_aphij.system import PotentialSystem
 
 
-class LinkIncident(emplug.Incident):
+class LinkIncident(plugin.Incident):
     """E_b jumps at a face, so each link has two parts."""
 
-    def __init__(self, pencil: PotentialPencil, background: emplug.Background, source: emplug.SourceTerms) -> None:
+    def __init__(self, pencil: PotentialPencil, background: plugin.Background, source: plugin.SourceTerms) -> None:
         self._pencil, self._grid = pencil, pencil.grid
         super().__init__(self._grid.mesh, self._grid.size, background, source.source, source.shift)
 
@@ -38,19 +39,19 @@ class LinkIncident(emplug.Incident):
         grid = self._grid
         conductances = self.shift * grid.volumes[links] * self._pencil.conduction(self.shift).links[links]
         stiffness = sp.csr_array(grid.curl[:, links].T * (grid.edge_volumes / mu_0)) @ grid.curl
-        return sp.csr_array(stiffness + emplug.selection(links, grid.size, conductances))
+        return sp.csr_array(stiffness + plugin.selection(links, grid.size, conductances))
 
 
-class SecondarySystem(PotentialSystem):
+class SecondaryPotentialSystem(PotentialSystem):
     """A and phi are the anomaly's. The other fields are whole."""
 
     def __init__(
         self,
         mesh: TensorMesh,
-        materials: emplug.Materials,
+        materials: plugin.Materials,
         open_sides: bool,
-        background: emplug.Background,
-        cache: emplug.Cache,
+        background: plugin.Background,
+        cache: plugin.Cache,
     ) -> None:
         super().__init__(mesh, materials, open_sides)
         if background.conductivity.shape[1] == 6 or not np.isclose(self._mu, mu_0, rtol=1e-8, atol=0):
@@ -62,28 +63,28 @@ class SecondarySystem(PotentialSystem):
         changed = anomalies.difference(materials.conductivity.values, background.conductivity).any(axis=1)
         self._anomalous = self._touching(np.asarray(changed | (materials.permittivity is not None)))
 
-    def right_hand_side(self, source: emplug.SourceTerms) -> np.ndarray:
+    def right_hand_side(self, source: plugin.SourceTerms) -> np.ndarray:
         anomalies.check_electrodes(self._grid.mesh, self._materials, self._background.conductivity, source.source)
         if not self._anomalous.any():
             return np.zeros(self._pencil.size, complex)
         model, background = (pencil.conduction(source.shift) for pencil in (self._pencil, self._without))
         added = self._anomalous * self._grid.volumes * (model.links - background.links)
         currents = added * self._incident(source, self._anomalous)
-        currents += Source(model, source, mu_0).grounding() - Source(background, source, mu_0).grounding()
+        currents += LinkSource(model, source, mu_0).grounding() - LinkSource(background, source, mu_0).grounding()
         return -source.shift * (self._pencil.from_currents @ currents)
 
-    def offset(self, stations: emplug.Stations, source: emplug.SourceTerms) -> np.ndarray:
+    def offset(self, stations: plugin.Stations, source: plugin.SourceTerms) -> np.ndarray:
         offset = self._background.read(source.source, stations, source.shift)
         if stations.field not in ("e", "j") or not self._anomalous.any():
             return offset
         model, background = (self._reading(pencil, stations, source.shift) for pencil in (self._pencil, self._without))
         return offset + (model.matrix - background.matrix) @ self._incident(source, self._read(model))
 
-    def _field(self, source: emplug.SourceTerms, solution: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    def _field(self, source: plugin.SourceTerms, solution: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         return super()._field(source, solution, wanted) + self._incident(source, wanted)
 
-    def _incident(self, source: emplug.SourceTerms, wanted: np.ndarray) -> np.ndarray:
+    def _incident(self, source: plugin.SourceTerms, wanted: np.ndarray) -> np.ndarray:
         key = source.shift, shapes.key(source.source) if shapes.of(source.source) else source.source.uid
         incident = self._cache.get(key, lambda: LinkIncident(self._without, self._background, source))
-        own = Source(self._without.conduction(source.shift), source, mu_0)
+        own = LinkSource(self._without.conduction(source.shift), source, mu_0)
         return incident.on(wanted, lambda: -source.shift * own.currents())

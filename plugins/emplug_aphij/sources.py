@@ -7,15 +7,16 @@ import scipy.sparse as sp
 from scipy.constants import mu_0
 
 import emplug
-from emplug import free_space, shapes
+from emplug import plugin
+from emplug.plugin import free_space, shapes
 from emplug_aphij.conduction import CORNERS, Blend, Conduction
 from emplug_aphij.grid import Grid
 
 
-class Source:
+class LinkSource:
     """Wires, loops and dipoles are built from their shapes, and others from SimPEG's terms for its HJ formulation."""
 
-    def __init__(self, conduction: Conduction, terms: emplug.SourceTerms, mu: float) -> None:
+    def __init__(self, conduction: Conduction, terms: plugin.SourceTerms, mu: float) -> None:
         self._conduction, self._grid, self._terms, self._mu = conduction, conduction.grid, terms, mu
         self._shape = shapes.of(terms.source)
 
@@ -104,5 +105,5 @@ def _wire(grid: Grid, wire: shapes.Wire) -> np.ndarray:
         x[0] <= along.min() and along.max() <= x[-1] for x, along in zip(grid.centres, wire.points.T, strict=True)
     ):
         raise emplug.InputError("A wire reaches the outer half of the mesh's last cell. Add cells around it.")
-    currents = emplug.wire_currents(grid.dual, wire.points, wire.current)
+    currents = plugin.wire_currents(grid.dual, wire.points, wire.current)
     return grid.to_faces.T @ (Grid(grid.mesh, False).to_faces @ currents) if grid.open_sides else currents

@@ -3,30 +3,31 @@
 from __future__ import annotations
 
 import emplug
+from emplug import plugin
 
 _CANDIDATES = ("direct", "potentials", "bicgstab", "condensed")
 
 
-class AutoSolver(emplug.LinearSolver):
+class AutoSolver(plugin.LinearSolver):
     """Picks a solver from the size, the number of right-hand sides and the free memory."""
 
     name = "auto"
     offers = frozenset({"unsymmetric"})
 
-    def cost(self, pencil: emplug.Pencil, shift: complex) -> emplug.Cost | None:
+    def cost(self, pencil: plugin.Pencil, shift: complex) -> plugin.Cost | None:
         costs = [cost for solver in _candidates() if (cost := solver.cost(pencil, shift)) is not None]
-        return min(costs, key=lambda cost: (cost.memory > emplug.free_memory(), cost.seconds(1)), default=None)
+        return min(costs, key=lambda cost: (cost.memory > plugin.free_memory(), cost.seconds(1)), default=None)
 
-    def prepare(self, pencil: emplug.Pencil, shift: complex, workload: emplug.Workload) -> emplug.Inverse:
+    def prepare(self, pencil: plugin.Pencil, shift: complex, workload: plugin.Workload) -> plugin.Inverse:
         from emplug_auto.choice import Choice
 
         return Choice(_candidates(), pencil, shift, workload)
 
 
-def _candidates() -> list[emplug.LinearSolver]:
-    return [emplug.create(name) for name in _CANDIDATES if name in emplug.available(emplug.LinearSolver)]
+def _candidates() -> list[plugin.LinearSolver]:
+    return [emplug.create(name) for name in _CANDIDATES if name in emplug.available(plugin.LinearSolver)]
 
 
-@emplug.hookimpl
-def emplug_methods() -> list[type[emplug.Method]]:
+@plugin.hookimpl
+def emplug_methods() -> list[type[plugin.Method]]:
     return [AutoSolver]

@@ -1,9 +1,10 @@
 """The choice among solvers, which is made again as right-hand sides keep coming."""
 
 import emplug
+from emplug import plugin
 
 
-class Choice(emplug.Inverse):
+class Choice(plugin.Inverse):
     """Uses the solver that is forecast to be fastest, among those that fit in memory.
 
     How many solves an inversion will ask for is unknown. So the choice counts all columns so far: it
@@ -12,7 +13,7 @@ class Choice(emplug.Inverse):
     """
 
     def __init__(
-        self, solvers: list[emplug.LinearSolver], pencil: emplug.Pencil, shift: complex, workload: emplug.Workload
+        self, solvers: list[plugin.LinearSolver], pencil: plugin.Pencil, shift: complex, workload: plugin.Workload
     ) -> None:
         self._pencil, self._shift, self._workload = pencil, shift, workload
         self._costs = {solver: cost for solver in solvers if (cost := solver.cost(pencil, shift)) is not None}
@@ -26,14 +27,14 @@ class Choice(emplug.Inverse):
     def nbytes(self) -> int:
         return self._inverse.nbytes
 
-    def solve(self, block: emplug.Block) -> emplug.Solution:
+    def solve(self, block: plugin.Block) -> plugin.Solution:
         self._columns += block.rhs.shape[1]
         if self._columns > self._workload.columns:
             self._use(self._best(self._columns))
         try:
             return self._inverse.solve(block)
         except emplug.ConvergenceError:
-            free = emplug.free_memory()
+            free = plugin.free_memory()
             others = {s: cost for s, cost in self._costs.items() if s is not self._solver and cost.memory < free}
             if not others:
                 raise
@@ -41,13 +42,13 @@ class Choice(emplug.Inverse):
         self._use(self._best(self._columns))
         return self.solve(block)
 
-    def _best(self, columns: int) -> emplug.LinearSolver:
-        room = min(self._workload.memory, 0.8 * emplug.free_memory())
+    def _best(self, columns: int) -> plugin.LinearSolver:
+        room = min(self._workload.memory, 0.8 * plugin.free_memory())
         fitting = [solver for solver, cost in self._costs.items() if cost.memory <= room]
         if not fitting:
             return min(self._costs, key=lambda solver: self._costs[solver].memory)
         return min(fitting, key=lambda solver: self._costs[solver].seconds(columns))
 
-    def _use(self, solver: emplug.LinearSolver) -> None:
+    def _use(self, solver: plugin.LinearSolver) -> None:
         if solver is not self._solver:
             self._inverse, self._solver = solver.prepare(self._pencil, self._shift, self._workload), solver

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, ClassVar
 
 import emplug
+from emplug import plugin
 
 if TYPE_CHECKING:
     import numpy as np
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
     from discretize.base import BaseMesh
 
 
-class Mean(emplug.Upscaler):
+class Mean(plugin.Upscaler):
     """The mean with f = sigma^power, or the logarithm for a power of zero."""
 
     power: ClassVar[int]
@@ -46,6 +47,6 @@ class Harmonic(Mean):
     name, power = "harmonic", -1
 
 
-@emplug.hookimpl
-def emplug_methods() -> list[type[emplug.Method]]:
+@plugin.hookimpl
+def emplug_methods() -> list[type[plugin.Method]]:
     return [Arithmetic, Geometric, Harmonic]

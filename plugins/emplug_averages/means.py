@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from discretize.base import BaseMesh
 
-import emplug
-from emplug import tensors
+from emplug import plugin
+from emplug.plugin import tensors
 
 _ITSELF = np.positive, np.ones_like
 _RECIPROCAL = np.reciprocal, lambda x: -1 / x**2
@@ -21,11 +21,11 @@ _FUNCTIONS: dict[int, tuple[tuple[Callable, Callable], ...]] = {
 
 def mean(mesh: BaseMesh, values: np.ndarray, coarse_mesh: BaseMesh, power: int) -> np.ndarray:
     (there, _), (back, _) = _FUNCTIONS[power]
-    return tensors.function(emplug.volume_shares(mesh, coarse_mesh) @ tensors.function(values, there)[0], back)[0]
+    return tensors.function(plugin.volume_shares(mesh, coarse_mesh) @ tensors.function(values, there)[0], back)[0]
 
 
 def jacobian(mesh: BaseMesh, values: np.ndarray, coarse_mesh: BaseMesh, power: int) -> sp.csr_array:
-    (there, back), shares = _FUNCTIONS[power], emplug.volume_shares(mesh, coarse_mesh)
+    (there, back), shares = _FUNCTIONS[power], plugin.volume_shares(mesh, coarse_mesh)
     mapped, inner = tensors.function(values, *there)
     outer = tensors.function(shares @ mapped, *back)[1]
     return _by_cell(outer) @ sp.kron(sp.eye_array(values.shape[1]), shares, "csr") @ _by_cell(inner)

@@ -7,13 +7,14 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, bicgstab
 
 import emplug
+from emplug import plugin
 from emplug_bicgstab.preconditioners import block_ilu, ssor
 
 # Each later run cuts the residual this much, so its step measures the error before it.
 _CUT = 1e-2
 
 
-class Iteration(emplug.Inverse):
+class Iteration(plugin.Inverse):
     """Works on D A D, where D scales the diagonal to one, so that the air's equations count as much as the ground's."""
 
     def __init__(self, matrix: sp.csr_array, blocks: Sequence[int], kind: str, tolerance: float, limit: int) -> None:
@@ -26,7 +27,7 @@ class Iteration(emplug.Inverse):
     def nbytes(self) -> int:
         return self._held + self._matrix.data.nbytes + self._matrix.indices.nbytes
 
-    def solve(self, block: emplug.Block) -> emplug.Solution:
+    def solve(self, block: plugin.Block) -> plugin.Solution:
         if np.iscomplexobj(block.rhs) and not np.iscomplexobj(self._matrix):
             raise emplug.InputError("With a real shift, 'bicgstab' takes real right-hand sides. Solve each part.")
         count, tolerance, scale = block.rhs.shape[1], block.tolerance or self._tolerance, self._scale[:, None]
@@ -36,10 +37,12 @@ class Iteration(emplug.Inverse):
             x[:, column], iterations[column] = self._column(self._scale * block.rhs[:, column], watch, tolerance)
             if block.progress:
                 block.progress((column + 1) / count)
-        residuals = emplug.accepted_residual(self._matrix.dot, x, scale * block.rhs, tolerance, "bicgstab")
-        return emplug.Solution(scale * x, "bicgstab", iterations, list(residuals), self._kind)
+        residuals = plugin.accepted_residual(self._matrix.dot, x, scale * block.rhs, tolerance, "bicgstab")
+        return plugin.Solution(scale * x, "bicgstab", iterations, list(residuals), self._kind)
 
-    def _column(self, rhs: np.ndarray, watch: emplug.Watch | None, tolerance: float) -> tuple[np.ndarray, int]:
+    def _column(
+        self, rhs: np.ndarray, watch: plugin.ConvergenceMonitor | None, tolerance: float
+    ) -> tuple[np.ndarray, int]:
         matrix, spent = self._matrix, 0
         x, preconditioner = (
             np.zeros(len(rhs), matrix.dtype),

@@ -3,28 +3,29 @@
 from __future__ import annotations
 
 import emplug
+from emplug import plugin
 
 BACKENDS = ("pardiso", "mumps", "superlu")
 
 
-class DirectSolver(emplug.LinearSolver):
+class DirectSolver(plugin.LinearSolver):
     """Sparse LDL' factorisation with Pardiso, Mumps or SuperLU: exact, but only for small meshes."""
 
     name = "direct"
     offers = frozenset({"unsymmetric"})
-    backend = emplug.options.choice("The library that factorises; without it, the best one present.", BACKENDS)
+    backend = plugin.options.choice("The library that factorises; without it, the best one present.", BACKENDS)
 
-    def cost(self, pencil: emplug.Pencil, shift: complex) -> emplug.Cost:
+    def cost(self, pencil: plugin.Pencil, shift: complex) -> plugin.Cost:
         from emplug_direct.backends import choose
         from emplug_direct.forecast import forecast
 
         return forecast(pencil, shift, choose(self.backend))
 
-    def prepare(self, pencil: emplug.Pencil, shift: complex, workload: emplug.Workload) -> emplug.Inverse:
+    def prepare(self, pencil: plugin.Pencil, shift: complex, workload: plugin.Workload) -> plugin.Inverse:
         from emplug_direct.backends import choose
         from emplug_direct.factorisation import Factorisation
 
-        needed, free = self.cost(pencil, shift).memory, emplug.free_memory()
+        needed, free = self.cost(pencil, shift).memory, plugin.free_memory()
         if needed > free:
             raise emplug.InsufficientMemoryError(
                 f"A direct solve of {pencil.size:,} unknowns needs about {needed / 2**30:.1f} GiB of memory, and "
@@ -33,6 +34,6 @@ class DirectSolver(emplug.LinearSolver):
         return Factorisation(pencil.matrix(shift), choose(self.backend), int(needed), pencil.transposed is pencil)
 
 
-@emplug.hookimpl
-def emplug_methods() -> list[type[emplug.Method]]:
+@plugin.hookimpl
+def emplug_methods() -> list[type[plugin.Method]]:
     return [DirectSolver]

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-import emplug
+from emplug import plugin
 from emplug_direct.backends import Backend
 
 _TOLERANCE = 1e-7
 _REFINEMENTS = 3
 
 
-class Factorisation(emplug.Inverse):
+class Factorisation(plugin.Inverse):
     """The factors of D A D, where D scales the diagonal to one."""
 
     def __init__(self, matrix: sp.csr_array, backend: Backend, nbytes: int, symmetric: bool = True) -> None:
@@ -35,7 +35,7 @@ class Factorisation(emplug.Inverse):
     def nbytes(self) -> int:
         return self._nbytes
 
-    def solve(self, block: emplug.Block) -> emplug.Solution:
+    def solve(self, block: plugin.Block) -> plugin.Solution:
         rhs = block.rhs
         x = self._substitute(rhs)
         sizes = np.maximum(np.linalg.norm(rhs, axis=0), np.finfo(float).tiny)
@@ -46,8 +46,8 @@ class Factorisation(emplug.Inverse):
                 break
             x += self._substitute(residual)
         else:
-            residuals = emplug.accepted_residual(self._matrix.dot, x, rhs, _TOLERANCE, "direct")
-        return emplug.Solution(x, "direct", [0] * rhs.shape[1], list(residuals), self._backend.name)
+            residuals = plugin.accepted_residual(self._matrix.dot, x, rhs, _TOLERANCE, "direct")
+        return plugin.Solution(x, "direct", [0] * rhs.shape[1], list(residuals), self._backend.name)
 
     def _substitute(self, rhs: np.ndarray) -> np.ndarray:
         if np.iscomplexobj(rhs) and not np.iscomplexobj(self._matrix):

@@ -3,7 +3,7 @@
 import numpy as np
 from discretize import TensorMesh
 
-import emplug
+from emplug import plugin
 from emplug_direct.backends import Backend
 
 # Pardiso's factors hold 0.7 to 1.1 times the model's entries on cubes, slabs, rods and OcTrees.
@@ -13,7 +13,7 @@ _SETUP_SECONDS_PER_UNKNOWN = 8e-6
 _MATRIX_BYTES_PER_UNKNOWN = 1500
 
 
-def forecast(pencil: emplug.Pencil, shift: complex, backend: Backend) -> emplug.Cost:
+def forecast(pencil: plugin.Pencil, shift: complex, backend: Backend) -> plugin.Cost:
     """The cost of factorising A(shift), without assembling it."""
     entries, operations = dissect(*(pencil.lattice or (equivalent_box(pencil), 2)))
     if pencil.transposed is not pencil:
@@ -21,15 +21,15 @@ def forecast(pencil: emplug.Pencil, shift: complex, backend: Backend) -> emplug.
     parts = 2 if isinstance(shift, complex) else 1
     factor_bytes = _FILL * backend.fill * entries * 8 * parts
     seconds = operations * parts**2 / backend.speed + _SETUP_SECONDS_PER_UNKNOWN * pencil.size
-    return emplug.Cost(
+    return plugin.Cost(
         seconds, factor_bytes / _SOLVE_BYTES_PER_SECOND, factor_bytes + _MATRIX_BYTES_PER_UNKNOWN * pencil.size
     )
 
 
-def equivalent_box(pencil: emplug.Pencil) -> np.ndarray:
+def equivalent_box(pencil: plugin.Pencil) -> np.ndarray:
     """The sides, in cells, of a box with as many edges and with cross-sections in the same proportion."""
     sides = np.ones(3)
-    if isinstance(pencil, emplug.EdgePencil):
+    if isinstance(pencil, plugin.EdgePencil):
         mesh = pencil.mesh
         if isinstance(mesh, TensorMesh):
             sides = np.array(mesh.shape_nodes, float)

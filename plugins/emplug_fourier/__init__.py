@@ -14,6 +14,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import emplug
+from emplug import plugin
 from emplug_fourier.mddffe import MDDFFE, CondensedSolver
 
 if TYPE_CHECKING:
@@ -26,29 +27,29 @@ if TYPE_CHECKING:
     from emplug_fourier.section import Section
 
 
-class FourierPrimary(emplug.PrimaryField):
+class FourierPrimary(plugin.PrimaryField):
     """The fields of wires, loops and magnetic dipoles in an earth that does not vary along strike."""
 
     name = "fourier-2.5d"
     needs: ClassVar[Mapping[str, str]] = {"secondary-field": "only the anomaly's field is left to solve for"}
 
-    background = emplug.options.value(
+    background = plugin.options.value(
         "A conductivity on the simulation's mesh that is constant along strike; without it or a `section`, "
         "each row's median in the first model."
     )
-    section = emplug.options.value(
+    section = plugin.options.value(
         "In place of `background`: polygons, as pairs of vertices and a conductivity, or a MARE2DEM .resistivity file."
     )
-    strike = emplug.options.choice("The axis along which the background is constant.", ("x", "y"), "y")
-    tolerance = emplug.options.number(
+    strike = plugin.options.choice("The axis along which the background is constant.", ("x", "y"), "y")
+    tolerance = plugin.options.number(
         "The relative error of a receiver's field, for which triangles and wavenumbers are chosen.",
         3e-3,
         above=1e-6,
         below=0.2,
     )
-    order = emplug.options.integer("The elements' order, 2 or 3.", 3, minimum=2)
+    order = plugin.options.integer("The elements' order, 2 or 3.", 3, minimum=2)
 
-    def prepare(self, mesh: BaseMesh, materials: emplug.Materials) -> SectionBackground:
+    def prepare(self, mesh: BaseMesh, materials: plugin.Materials) -> SectionBackground:
         from emplug_fourier.background import SectionBackground
         from emplug_fourier.section import axes
         from emplug_fourier.sizes import Problem
@@ -71,7 +72,7 @@ class FourierPrimary(emplug.PrimaryField):
         from emplug_fourier.plot import plot_survey
         from emplug_fourier.sizes import Problem
 
-        model = None if sigma is None else emplug.cell_values(mesh, sigma, "conductivity")
+        model = None if sigma is None else plugin.cell_values(mesh, sigma, "conductivity")
         section, background, _ = self._earth(mesh, model)
         problem = Problem(section, 0j, self.tolerance, self.order)
         return plot_survey(problem, self.strike, survey, mesh, background, model, subdomains)
@@ -91,7 +92,7 @@ class FourierPrimary(emplug.PrimaryField):
             return section, section.on_mesh(mesh, self.strike), "of polygons"
         if self.background is not None:
             name = "background of 'fourier-2.5d'"
-            conductivity = emplug.cell_values(mesh, self.background, name)
+            conductivity = plugin.cell_values(mesh, self.background, name)
             return section_of(mesh, conductivity, self.strike, name), conductivity, "as given"
         if model is None:
             raise emplug.InputError(
@@ -119,6 +120,6 @@ def _section(given: Any) -> Section:
     )
 
 
-@emplug.hookimpl
-def emplug_methods() -> list[type[emplug.Method]]:
+@plugin.hookimpl
+def emplug_methods() -> list[type[plugin.Method]]:
     return [FourierPrimary, MDDFFE, CondensedSolver]

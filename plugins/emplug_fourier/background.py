@@ -9,7 +9,8 @@ from discretize.base import BaseMesh
 from scipy.constants import mu_0
 
 import emplug
-from emplug import shapes
+from emplug import plugin
+from emplug.plugin import shapes
 from emplug_fourier import receivers
 from emplug_fourier.receivers import Request
 from emplug_fourier.resolution import Resolution
@@ -27,7 +28,7 @@ _FEW = 1000
 class Frequency:
     """The sources at one frequency with their receivers, and their fields once they have been asked for."""
 
-    def __init__(self, problem: Problem, axes: np.ndarray, listed: Iterable[tuple[Any, emplug.Stations]]) -> None:
+    def __init__(self, problem: Problem, axes: np.ndarray, listed: Iterable[tuple[Any, plugin.Stations]]) -> None:
         self.problem, self.work, self._axes = problem, "", axes
         self.numbers: dict[tuple, int] = {}
         self.sources: list[Source] = []
@@ -75,7 +76,7 @@ class Frequency:
         return self._fields[number, field][[rows[point.tobytes()] for point in points]]
 
 
-class SectionBackground(emplug.Background):
+class SectionBackground(plugin.Background):
     """A section of free-space permeability. `problem` holds it with the options; its shift is not used."""
 
     def __init__(
@@ -113,7 +114,7 @@ class SectionBackground(emplug.Background):
             }
             self._survey = seen
 
-    def read(self, source: Any, stations: emplug.Stations, shift: complex) -> np.ndarray:
+    def read(self, source: Any, stations: plugin.Stations, shift: complex) -> np.ndarray:
         field, points = _field(source, stations), stations.locations @ self._axes.T + 0.0
         if not len(points):
             return np.empty(0, complex)
@@ -133,13 +134,13 @@ class SectionBackground(emplug.Background):
             values = values * self._current_over_field(points[:, ::2])
         return (values @ self._axes * (mu_0 if stations.field in ("b", "bSecondary") else 1)).ravel("F")
 
-    def _frequency_of(self, source: Any, stations: emplug.Stations, shift: complex) -> Frequency:
+    def _frequency_of(self, source: Any, stations: plugin.Stations, shift: complex) -> Frequency:
         if shift in self._frequencies and _key(source) in self._frequencies[shift].numbers:
             return self._frequencies[shift]
         if shift.real or shift.imag <= 0:
             raise emplug.InputError("'fourier-2.5d' works in the frequency domain only. Leave `primary` out.")
         if len(stations.locations) > _FEW:
-            stations = emplug.Stations("e", np.empty((0, 3)))
+            stations = plugin.Stations("e", np.empty((0, 3)))
         new, old = (
             Frequency(dataclasses.replace(self._problem, shift=shift), self._axes, [(source, stations)]),
             self._stranger,
@@ -163,8 +164,8 @@ def frequencies_of(problem: Problem, axes: np.ndarray, survey: Any) -> dict[comp
     """A survey's sources and receivers, by shift."""
     listed: dict[complex, list] = {}
     for source in survey.source_list:
-        stations = [emplug.Stations(r.projField, r.locations) for r in source.receiver_list]
-        pairs = [(source, part) for part in stations or [emplug.Stations("e", np.empty((0, 3)))]]
+        stations = [plugin.Stations(r.projField, r.locations) for r in source.receiver_list]
+        pairs = [(source, part) for part in stations or [plugin.Stations("e", np.empty((0, 3)))]]
         listed.setdefault(2j * np.pi * source.frequency, []).extend(pairs)
     return {shift: Frequency(dataclasses.replace(problem, shift=shift), axes, own) for shift, own in listed.items()}
 
@@ -183,7 +184,7 @@ def _key(source: Any) -> tuple:
     return shapes.key(source)
 
 
-def _field(source: Any, stations: emplug.Stations) -> str:
+def _field(source: Any, stations: plugin.Stations) -> str:
     # As in SimPEG, a wire has no primary flux to leave out.
     if stations.field != "bSecondary" or isinstance(_shape(source), shapes.Wire):
         return "e" if stations.field in ("e", "j") else "h"

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.constants import mu_0
 
-import emplug
+from emplug import plugin
 from emplug_fourier.elements import Elements
 from emplug_fourier.sizes import USUAL, Problem
 from emplug_fourier.solver import Solver
@@ -82,12 +82,12 @@ class Equations:
         def at(k: complex) -> Kept:
             inverse, parts = self._solver.factorise(k), []
             for start in range(0, rhs.shape[0], _COLUMNS_AT_ONCE):
-                emplug.threads.checkpoint()
+                plugin.threads.checkpoint()
                 x = inverse(rhs[start : start + _COLUMNS_AT_ONCE].T.toarray(order="C"), wanted)
                 parts.append(x if reader is None else reader @ x)
             return keep(np.hstack(parts))
 
-        return emplug.threads.each(at, ks)
+        return plugin.threads.each(at, ks)
 
     def unit(self, field: str) -> complex:
         """What turns the elements' sampling of a solution into V/m or A/m."""

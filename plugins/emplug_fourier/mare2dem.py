@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import emplug
+from emplug import plugin
 from emplug_fourier.polygons import PolygonSection, faces, outline
 
 # The columns that hold the resistivity across strike, along it and up.
@@ -63,7 +64,7 @@ class _Lines:
     """A file's lines with their numbers, less comments and empty ones, to be taken in order."""
 
     def __init__(self, path: Path) -> None:
-        text = unicodedata.normalize("NFKC", emplug.read_text(path)).replace("\u2212", "-")
+        text = unicodedata.normalize("NFKC", plugin.read_text(path)).replace("\u2212", "-")
         lines = enumerate((re.split("[!%#]", line)[0].strip() for line in text.split("\n")), 1)
         self.path, self.left = path, [(number, line) for number, line in lines if line]
 

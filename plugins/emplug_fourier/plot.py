@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 import emplug
-from emplug import tensors
+from emplug.plugin import AIR, tensors
 from emplug_fourier.background import frequencies_of
 from emplug_fourier.plan import Plan
 from emplug_fourier.section import Section, axes, section_of
@@ -20,7 +20,6 @@ from emplug_fourier.sizes import Problem
 from emplug_fourier.triangles import Triangles
 
 # Less than this many S/m is air, which is left white so that the colours can tell the rocks apart.
-_AIR = 1e-6
 # All are light enough to show the triangles.
 _COLOURS = LinearSegmentedColormap.from_list("resistivity", ["#5b9bd5", "#a6dba0", "#ffffbf", "#f4a259"])
 
@@ -71,7 +70,7 @@ def plot_survey(
 
 def _draw_section(figure: Figure, panel: Axes, section: Section, triangles: Triangles) -> None:
     sigma, (across, up) = section.conductivity(triangles.centres), triangles.points.T / 1000
-    resistivity = np.ma.masked_where((sigma[:, 2] < _AIR) & (sigma.max() >= _AIR), 1 / sigma[:, 2])
+    resistivity = np.ma.masked_where((sigma[:, 2] < AIR) & (sigma.max() >= AIR), 1 / sigma[:, 2])
     norm = LogNorm(resistivity.min() / 1.5, resistivity.max() * 1.5)
     colours = panel.tripcolor(across, up, triangles.corners, facecolors=resistivity, norm=norm, cmap=_COLOURS)
     panel.triplot(across, up, triangles.corners, color="0.2", linewidth=0.25)

@@ -6,7 +6,7 @@ import numpy as np
 from discretize.base import BaseMesh
 from scipy.spatial import KDTree
 
-import emplug
+from emplug import plugin
 from emplug_fourier.segments import distances
 from emplug_fourier.sources import Source
 from emplug_fourier.triangles import graded
@@ -56,7 +56,7 @@ class Resolution:
 
     def _spacings(self, points: np.ndarray) -> np.ndarray:
         """How far apart points of different places lie in the section, where they crowd a cell; elsewhere infinity."""
-        cells = emplug.containing_cells(self.mesh, points @ self._axes)[0]
+        cells = plugin.containing_cells(self.mesh, points @ self._axes)[0]
         centres = self.mesh.cell_centers[cells] @ self._axes[::2].T
         _, cell, counts = np.unique(centres @ [1, 1j], return_inverse=True, return_counts=True)
         spacings, crowded = np.full(len(points), np.inf), counts[cell] > _CROWD

@@ -10,7 +10,7 @@ import numpy as np
 from discretize.base import BaseMesh
 
 import emplug
-from emplug import tensors
+from emplug.plugin import tensors
 from emplug_fourier.segments import RESOLUTION
 
 _ROUNDING = 1e-9

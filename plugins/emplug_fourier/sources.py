@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.interpolate import BarycentricInterpolator
 
-from emplug import shapes
+from emplug.plugin import shapes
 from emplug_fourier.elements import Elements
 from emplug_fourier.segments import clipped, cross, path
 from emplug_fourier.triangles import Triangles

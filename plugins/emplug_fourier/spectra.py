@@ -5,14 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
+from emplug.plugin import AIR
 from emplug_fourier.elements import odd
 from emplug_fourier.equations import Equations
 from emplug_fourier.plan import Request
 from emplug_fourier.sources import Source
 from emplug_fourier.transform import Places, Transform
 from emplug_fourier.wavenumbers import Wavenumbers
-
-_AIR = 1e-6
 
 
 class Spectra:
@@ -85,5 +84,5 @@ def _depth(equations: Equations, source: Source, field: str, points: np.ndarray)
     if field == "h secondary":
         return equations.reach / 3
     # In the air, Ez comes from charges all over the ground.
-    aloft = (equations.section.conductivity(points[:, ::2])[:, 2] < _AIR).any()
+    aloft = (equations.section.conductivity(points[:, ::2])[:, 2] < AIR).any()
     return equations.reach if field == "e" and source.grounded and aloft else 0.0

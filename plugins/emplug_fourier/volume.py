@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import emplug
+from emplug import plugin
 from emplug_fourier import sizes
 from emplug_fourier.elements import odd
 from emplug_fourier.equations import Equations, scale_of
@@ -60,7 +61,7 @@ class Volume:
 
     def _solve(self, numbers: list[int]) -> None:
         rhs = self._equations.rhs
-        fits = 16 * rhs.shape[0] * rhs.shape[1] * len(numbers) < emplug.free_memory() / 4
+        fits = 16 * rhs.shape[0] * rhs.shape[1] * len(numbers) < plugin.free_memory() / 4
         solved = self._equations.solve(self._wavenumbers.values[numbers], rhs, None, _in_memory if fits else _on_disk)
         self._solutions.update(zip(numbers, solved, strict=True))
 

@@ -11,23 +11,23 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar
 
-import emplug
+from emplug import plugin
 
 if TYPE_CHECKING:
     from discretize.base import BaseMesh
 
 
-class HankelPrimary(emplug.PrimaryField):
+class HankelPrimary(plugin.PrimaryField):
     """The fields of wires, loops and magnetic dipoles over horizontal VTI layers."""
 
     name = "hankel"
     needs: ClassVar[Mapping[str, str]] = {"secondary-field": "only the anomaly's field is left to solve for"}
 
-    background = emplug.options.value(
+    background = plugin.options.value(
         "A layered conductivity on the simulation's mesh; without it, each depth's median in the first model."
     )
 
-    def prepare(self, mesh: BaseMesh, materials: emplug.Materials) -> emplug.Background:
+    def prepare(self, mesh: BaseMesh, materials: plugin.Materials) -> plugin.Background:
         from emplug_hankel.background import LayeredBackground
         from emplug_hankel.layers import layers_of, median_background
 
@@ -37,10 +37,10 @@ class HankelPrimary(emplug.PrimaryField):
                 "derived from the first model",
             )
         else:
-            conductivity, origin = emplug.cell_values(mesh, self.background, "background of 'hankel'"), "as given"
+            conductivity, origin = plugin.cell_values(mesh, self.background, "background of 'hankel'"), "as given"
         return LayeredBackground(mesh, conductivity, layers_of(mesh, conductivity), origin)
 
 
-@emplug.hookimpl
-def emplug_methods() -> list[type[emplug.Method]]:
+@plugin.hookimpl
+def emplug_methods() -> list[type[plugin.Method]]:
     return [HankelPrimary]

@@ -9,11 +9,12 @@ from discretize.base import BaseMesh
 from scipy.constants import mu_0
 
 import emplug
-from emplug import shapes
+from emplug import plugin
+from emplug.plugin import shapes
 from emplug_hankel.elements import Field
 from emplug_hankel.layers import Layers
 from emplug_hankel.tables import Tables
-from emplug_hankel.transform import Transform
+from emplug_hankel.transform import HankelTransform
 
 # Gauss rules: points, and the longest panel for six digits as a fraction of its distance and of the skin depth.
 # Last, its greatest rise in skin depths for ten digits, which a point `_FAINT` skin depths away needs: a rising current
@@ -22,7 +23,7 @@ _RULES = ((2, 1 / 20, 0.2, 0.02), (4, 1 / 1.6, 1.8, 0.5))
 _FAINT = 8
 
 
-class LayeredBackground(emplug.Background):
+class LayeredBackground(plugin.Background):
     """Layers of free-space permeability."""
 
     def __init__(self, mesh: BaseMesh, conductivity: np.ndarray, layers: Layers, origin: str) -> None:
@@ -41,12 +42,12 @@ class LayeredBackground(emplug.Background):
 
     @functools.cached_property
     def _tables(self) -> Tables:
-        return Tables(self.layers, Transform(self._nearest, float(self._farthest)))
+        return Tables(self.layers, HankelTransform(self._nearest, float(self._farthest)))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_tables"}
 
-    def read(self, source: Any, stations: emplug.Stations, shift: complex) -> np.ndarray:
+    def read(self, source: Any, stations: plugin.Stations, shift: complex) -> np.ndarray:
         shape = shapes.of(source)
         if shape is None:
             raise emplug.InputError(

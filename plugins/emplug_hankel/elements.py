@@ -16,7 +16,7 @@ from scipy.constants import mu_0
 
 from emplug_hankel import lines
 from emplug_hankel.layers import Layers
-from emplug_hankel.transform import Transform
+from emplug_hankel.transform import HankelTransform
 
 Kind = Literal["electrode", "horizontal current", "vertical current", "horizontal moment", "vertical moment"]
 # "h secondary" leaves out the field that the source has in free space.
@@ -28,10 +28,12 @@ def is_turned(kind: Kind, field: Field) -> bool:
     return (kind, field == "e") in (("horizontal current", False), ("horizontal moment", True))
 
 
-class Elements:
+class SourceElements:
     """Unit elements at one elevation, seen from others. Each function is shaped (elevations, offsets), or is zero."""
 
-    def __init__(self, layers: Layers, transform: Transform, s: complex, source: float, elevations: np.ndarray) -> None:
+    def __init__(
+        self, layers: Layers, transform: HankelTransform, s: complex, source: float, elevations: np.ndarray
+    ) -> None:
         self._layers, self._transform, self._s = layers, transform, s
         self._arguments = transform.wavenumbers, s, source, elevations
         self._heights = abs(elevations - source)

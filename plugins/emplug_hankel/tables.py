@@ -6,10 +6,10 @@ from typing import Any
 import numba
 import numpy as np
 
-from emplug import threads
-from emplug_hankel.elements import Elements, Field, Kind, is_turned
+from emplug.plugin import threads
+from emplug_hankel.elements import Field, Kind, SourceElements, is_turned
 from emplug_hankel.layers import Layers
-from emplug_hankel.transform import Transform
+from emplug_hankel.transform import HankelTransform
 
 _KEPT_BYTES = 2**27
 # Elevations whose spectra are held at once.
@@ -20,7 +20,7 @@ _kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=
 class Tables:
     """Keeps the latest tables, because sources at one elevation and frequency share them."""
 
-    def __init__(self, layers: Layers, transform: Transform) -> None:
+    def __init__(self, layers: Layers, transform: HankelTransform) -> None:
         self._layers, self._transform = layers, transform
         self._kept: dict[tuple, np.ndarray] = {}
 
@@ -56,7 +56,9 @@ class Tables:
         keys = [(kind, field, s, source, z) for z in elevations.tolist()]
         missing = [n for n, key in enumerate(keys) if key not in self._kept]
         if missing:
-            functions = Elements(self._layers, self._transform, s, source, elevations[missing]).functions(kind, field)
+            functions = SourceElements(self._layers, self._transform, s, source, elevations[missing]).functions(
+                kind, field
+            )
             for n, table in zip(missing, np.stack(np.broadcast_arrays(*functions), -1), strict=True):
                 self._kept[keys[n]] = table.astype(complex)
         tables = np.array([self._kept.pop(key) for key in keys])

@@ -13,7 +13,7 @@ _STEEP = 0.3
 _DECADES_BELOW = 4
 
 
-class Transform:
+class HankelTransform:
     """f(r) = integral of F(k) J_n(k r) k dk / (2 pi), for offsets from `nearest` to `farthest` metres."""
 
     def __init__(self, nearest: float, farthest: float) -> None:

@@ -14,22 +14,22 @@ An eigenmode of the pencil that decays at the rate r answers the waveform with t
 
 from __future__ import annotations
 
-import emplug
+from emplug import plugin
 
 
-class RationalKrylov(emplug.TimeStepper):
+class RationalKrylov(plugin.TimeStepper):
     """Every gate from a few shifts and a few dozen solves each, with no time steps: the fastest stepper."""
 
     name = "rational-krylov"
-    tolerance = emplug.options.number("The relative error allowed at each gate.", 5e-4, above=0, below=1)
+    tolerance = plugin.options.number("The relative error allowed at each gate.", 5e-4, above=0, below=1)
 
-    def plan(self, schedule: emplug.Schedule, tolerance: float) -> emplug.Scheme:
+    def plan(self, schedule: plugin.Schedule, tolerance: float) -> plugin.Scheme:
         import numpy as np
 
         from emplug_krylov.windows import ESTIMATES, windows
 
-        scheme, waveform = emplug.Scheme(), schedule.waveform
-        terms = np.full((len(schedule.gates), 1 + ESTIMATES), emplug.Sum())
+        scheme, waveform = plugin.Scheme(), schedule.waveform
+        terms = np.full((len(schedule.gates), 1 + ESTIMATES), plugin.Sum())
         for window in windows(*waveform.lag_range(schedule.gates), tolerance):
             responses = [waveform.response(gate, window.rates, window.lags) for gate in schedule.gates]
             if np.any(responses):
@@ -39,6 +39,6 @@ class RationalKrylov(emplug.TimeStepper):
         return scheme
 
 
-@emplug.hookimpl
-def emplug_methods() -> list[type[emplug.Method]]:
+@plugin.hookimpl
+def emplug_methods() -> list[type[plugin.Method]]:
     return [RationalKrylov]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import dct
 
-import emplug
+from emplug import plugin
 
 # The ratio of a window's longest lag to its shortest. A wider one saves a factorisation, and takes more solves.
 _WIDEST = 100
@@ -34,7 +34,7 @@ class Window:
         """Where to sample a response."""
         return self.shift * (1 / _Z - 1)
 
-    def expand(self, scheme: emplug.Scheme, responses: np.ndarray) -> np.ndarray:
+    def expand(self, scheme: plugin.Scheme, responses: np.ndarray) -> np.ndarray:
         """Add the solves to a scheme. For each row of `responses`, return the series and estimates of its error."""
         shift, vector = self.shift, scheme.forcing
         for _ in range(self.power):
@@ -44,8 +44,8 @@ class Window:
             before, last = polynomials[-2:]
             polynomials.append(scheme.solve(shift, 4 * shift * last, plus=-2 * last - before))
 
-        def series(weights: np.ndarray, first: int = 0) -> emplug.Sum:
-            return sum(map(emplug.Sum.__mul__, polynomials[first:], weights[first:]), emplug.Sum())
+        def series(weights: np.ndarray, first: int = 0) -> plugin.Sum:
+            return sum(map(plugin.Sum.__mul__, polynomials[first:], weights[first:]), plugin.Sum())
 
         coefficients = _coefficients(responses, self.power)
         tails = range(-ESTIMATES, 0)

@@ -16,14 +16,15 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import emplug
-from emplug import options
+from emplug import plugin
+from emplug.plugin import options
 
 if TYPE_CHECKING:
     import numpy as np
     from discretize.base import BaseMesh
 
 
-class LocalLeastSquares(emplug.Upscaler):
+class LocalLeastSquares(plugin.Upscaler):
     """Fits a tensor to each coarse cell's own response, for any survey. 3D, nested meshes."""
 
     name = "least-squares"
@@ -48,7 +49,7 @@ class LocalLeastSquares(emplug.Upscaler):
         return upscale_cells(self, mesh, conductivity, coarse_mesh)
 
 
-class GlobalLeastSquares(emplug.Upscaler):
+class GlobalLeastSquares(plugin.Upscaler):
     """Fits the whole coarse model to the fine model's data for one survey. Layers in 1D, or 3D."""
 
     name = "least-squares-global"
@@ -63,6 +64,6 @@ class GlobalLeastSquares(emplug.Upscaler):
         return upscale_for_survey(self, mesh, conductivity, coarse_mesh)
 
 
-@emplug.hookimpl
-def emplug_methods() -> list[type[emplug.Method]]:
+@plugin.hookimpl
+def emplug_methods() -> list[type[plugin.Method]]:
     return [LocalLeastSquares, GlobalLeastSquares]

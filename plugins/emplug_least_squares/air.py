@@ -1,5 +1,4 @@
-"""What counts as air, in S/m."""
+"""The air above a stack of layers."""
 
-# Air is at most 1e-6, with room for the rounding of a mean.
-AIR = 1.000001e-6
+# S/m
 VACUUM = 1e-8

@@ -10,9 +10,9 @@ from scipy.constants import mu_0
 from tqdm.auto import tqdm
 
 import emplug
-from emplug import tensors, threads
-from emplug.local import Batch, Nesting, Patches
-from emplug_least_squares.air import AIR
+from emplug import plugin
+from emplug.plugin import is_air, tensors, threads
+from emplug.plugin.local import Batch, Nesting, Patches
 from emplug_least_squares.experiment import Experiment, Operators
 from emplug_least_squares.fitting import Parameters, fit
 
@@ -30,17 +30,17 @@ def upscale_cells(method: Any, mesh: BaseMesh, fine: np.ndarray, coarse_mesh: Ba
         Nesting(mesh, coarse_mesh),
     )
     fine = tensors.with_components(fine, max(fine.shape[1], count, 3))
-    materials = emplug.Materials(emplug.Property(fine), emplug.Property(np.full((mesh.n_cells, 1), 1 / mu_0)))
-    operators, principal = Operators(emplug.EdgePencil(mesh, materials), method.criterion), tensors.eigenvalues(fine)
+    materials = plugin.Materials(plugin.Property(fine), plugin.Property(np.full((mesh.n_cells, 1), 1 / mu_0)))
+    operators, principal = Operators(plugin.EdgePencil(mesh, materials), method.criterion), tensors.eigenvalues(fine)
 
     # The mean is the answer for a cell that needs no fit, and the start for one that does.
-    shares = emplug.volume_shares(mesh, coarse_mesh)
+    shares = plugin.volume_shares(mesh, coarse_mesh)
     mean = shares @ fine
     coarse = (mean[:, :3].mean(axis=1, keepdims=True) if count == 1 else mean[:, :count]).astype(
         complex if method.complex else float
     )
     if method.criterion == "e":
-        _warn_of_air(coarse_mesh, shares, principal.max(axis=1) <= AIR)
+        _warn_of_air(coarse_mesh, shares, is_air(principal.max(axis=1)))
     misfit, converged = np.zeros(len(coarse)), np.ones(len(coarse), bool)
 
     def region(batch: Batch) -> np.ndarray:

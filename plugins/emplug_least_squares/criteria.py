@@ -12,8 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 from discretize.base import BaseMesh
 
-from emplug import tensors
-from emplug.local import Batch
+from emplug.plugin import tensors
+from emplug.plugin.local import Batch
 
 _ACROSS = (1, 2), (0, 2), (0, 1)
 

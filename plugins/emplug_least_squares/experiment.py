@@ -9,15 +9,15 @@ import dataclasses
 import numpy as np
 import scipy.sparse as sp
 
-import emplug
-from emplug.local import Batch, mass_terms
+from emplug import plugin
+from emplug.plugin.local import Batch, mass_terms
 from emplug_least_squares.criteria import cell_field, integrals
 
 
 class Operators:
     """What all patches take from the fine mesh."""
 
-    def __init__(self, pencil: emplug.EdgePencil, criterion: str) -> None:
+    def __init__(self, pencil: plugin.EdgePencil, criterion: str) -> None:
         self.conductivity, self.criterion, mesh = pencil.materials.conductivity.values, criterion, pencil.mesh
         self.stiffness, self.terms, self.cell_field = (
             pencil.stiffness,
@@ -93,7 +93,7 @@ class Experiment:
 
     def _solve(
         self, mass: sp.csr_array, shift: complex, patches: np.ndarray
-    ) -> tuple["emplug.local.LocalSolver", np.ndarray]:
+    ) -> tuple["plugin.local.LocalSolver", np.ndarray]:
         solver = self._batch.take(patches).factorise(self._stiffness + shift * mass)
         return solver, solver.extend(self._boundary[patches])
 

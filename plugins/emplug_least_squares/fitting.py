@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, logit
 
-from emplug import tensors
+from emplug.plugin import tensors
 from emplug_least_squares.experiment import Experiment
 
 # A fit ends when the next step would change the data by this fraction of their answer to a factor e in the

@@ -10,7 +10,8 @@ from simpeg.electromagnetics import frequency_domain as fdem
 from simpeg.electromagnetics import time_domain as tdem
 
 import emplug
-from emplug_least_squares.air import AIR, VACUUM
+from emplug.plugin import is_air
+from emplug_least_squares.air import VACUUM
 from emplug_least_squares.soundings import Soundings
 
 _STEP = 1e-4
@@ -60,7 +61,7 @@ def layered_responses(
 
 def _ground(layers: np.ndarray) -> int:
     """The number of layers under the air."""
-    return 1 + int(np.flatnonzero(layers.max(axis=1) > AIR).max(initial=0))
+    return 1 + int(np.flatnonzero(~is_air(layers.max(axis=1))).max(initial=0))
 
 
 def _report_raised_surface(survey: Any, surface: float, raised: float) -> None:

@@ -17,7 +17,8 @@ from simpeg.electromagnetics.natural_source.receivers import BaseNaturalSourceRx
 from tqdm.auto import tqdm
 
 import emplug
-from emplug_least_squares.air import AIR
+from emplug import plugin
+from emplug.plugin import is_air
 from emplug_least_squares.layered import Responses, layered_responses
 
 # Steps end when one removes less than this fraction of the misfit.
@@ -38,11 +39,11 @@ def upscale_for_survey(method: Any, mesh: BaseMesh, fine: np.ndarray, coarse_mes
         )
     if mesh.dim == 2:
         raise emplug.InputError("'least-squares-global' takes layers in 1D, or 3D meshes. In 2D, use an average.")
-    shares = emplug.volume_shares(mesh, coarse_mesh)
+    shares = plugin.volume_shares(mesh, coarse_mesh)
     mean, sizes = shares @ fine, fine[:, :3].mean(axis=1)
     if mesh.dim == 1:
         wanted, data, jacobian, primary = layered_responses(survey, mesh, fine, coarse_mesh, mean)
-        earth = sizes[sizes > AIR] if (sizes > AIR).any() else sizes
+        earth = sizes if is_air(sizes).all() else sizes[~is_air(sizes)]
         bounds = np.array([[earth.min()], [earth.max()]])
     else:
         wanted, data, jacobian, primary = _responses(survey, mesh, fine, coarse_mesh, mean)
@@ -50,7 +51,7 @@ def upscale_for_survey(method: Any, mesh: BaseMesh, fine: np.ndarray, coarse_mes
         bounds = np.array(
             [pick.reduceat(sizes[shares.indices], shares.indptr[:-1]) for pick in (np.minimum, np.maximum)]
         )
-    low, high = np.log(bounds / mean[:, :3].mean(axis=1)) * (mean[:, :3].max(axis=1) > AIR)
+    low, high = np.log(bounds / mean[:, :3].mean(axis=1)) * ~is_air(mean[:, :3].max(axis=1))
 
     # A source's own field can be a million times the earth's, and would hide any misfit.
     weights = 1 / _sizes(survey, np.minimum(abs(wanted), abs(wanted - primary)))

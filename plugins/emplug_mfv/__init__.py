@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import emplug
+from emplug import plugin
 
 if TYPE_CHECKING:
     from discretize.base import BaseMesh
 
 
-class MimeticFiniteVolumes(emplug.Discretization):
+class MimeticFiniteVolumes(plugin.Discretization):
     """Mimetic finite volumes on tensor meshes and OcTrees: e on edges, b on faces, as in SimPEG."""
 
     name = "mfv"
@@ -29,19 +30,19 @@ class MimeticFiniteVolumes(emplug.Discretization):
         if not all(0 < h.min() <= h.max() < float("inf") for h in mesh.h):
             raise emplug.InputError("The mesh has a cell width that is zero, negative or NaN. Give positive widths.")
 
-    def discretize(self, mesh: BaseMesh, materials: emplug.Materials) -> emplug.System:
+    def discretize(self, mesh: BaseMesh, materials: plugin.Materials) -> plugin.System:
         from emplug_mfv.system import EdgeSystem
 
         return EdgeSystem(mesh, materials)
 
     def discretize_anomaly(
-        self, mesh: BaseMesh, materials: emplug.Materials, background: emplug.Background, cache: emplug.Cache
-    ) -> emplug.System:
-        from emplug_mfv.secondary import SecondarySystem
+        self, mesh: BaseMesh, materials: plugin.Materials, background: plugin.Background, cache: plugin.Cache
+    ) -> plugin.System:
+        from emplug_mfv.secondary import SecondaryEdgeSystem
 
-        return SecondarySystem(mesh, materials, background, cache)
+        return SecondaryEdgeSystem(mesh, materials, background, cache)
 
 
-@emplug.hookimpl
-def emplug_methods() -> list[type[emplug.Method]]:
+@plugin.hookimpl
+def emplug_methods() -> list[type[plugin.Method]]:
     return [MimeticFiniteVolumes]

@@ -9,20 +9,20 @@ from scipy.constants import mu_0
 from simpeg.electromagnetics.frequency_domain.sources import MagDipole_Bfield
 
 import emplug
-from emplug import free_space, shapes
+from emplug import plugin
+from emplug.plugin import AIR, free_space, shapes
 from emplug_mfv.sampling import edge_geometry
 
-_AIR = 1e-6
 _POOR, _SPIKE = 0.05, 1.3
 
 
 def regular_currents(mesh: BaseMesh, shape: shapes.Circle | shapes.MagneticDipole) -> np.ndarray:
     """The source as currents on the edges, in A m, wherever it lies."""
     potential = free_space.potential(mesh, shape, *edge_geometry(mesh, np.arange(mesh.n_edges))[:2])
-    return mesh.edge_curl.T @ (emplug.InnerProduct(mesh, "faces").diagonal * (mesh.edge_curl @ potential)) / mu_0
+    return mesh.edge_curl.T @ (plugin.InnerProduct(mesh, "faces").diagonal * (mesh.edge_curl @ potential)) / mu_0
 
 
-def warn_of_sampling(pencil: emplug.EdgePencil, source: Any, shift: complex | None = None) -> None:
+def warn_of_sampling(pencil: plugin.EdgePencil, source: Any, shift: complex | None = None) -> None:
     """Warn if the samples' excess over the edges' means, which is an electric dipole, shows at the receivers.
 
     At a distance r its field is excess / (mu_0 moment r) of the one that the source induces, and it gains on that no
@@ -36,14 +36,14 @@ def warn_of_sampling(pencil: emplug.EdgePencil, source: Any, shift: complex | No
     else:
         centre, size, moment = shape.location, 0.0, float(np.linalg.norm(shape.moment))
     # Along a wider loop the potential is only logarithmic, and the excess small beside the moment.
-    if size > 2 * emplug.containing_cells(mesh, centre[None])[1].max():
+    if size > 2 * plugin.containing_cells(mesh, centre[None])[1].max():
         return
     near, conductivity = free_space.Surroundings(mesh, shape, mesh.edges), pencil.materials.conductivity.values
     volumes = (near.boxes[1] - near.boxes[0]).prod(axis=1)
     sigma = pencil.edge_mass.diagonal[near.indices] / volumes
     electric = [r.locations for r in source.receiver_list if r.projField == "e"]
-    aloft = any((conductivity[emplug.containing_cells(mesh, places)[0], 0] <= _AIR).any() for places in electric)
-    earth = sigma > _AIR
+    aloft = any((conductivity[plugin.containing_cells(mesh, places)[0], 0] <= AIR).any() for places in electric)
+    earth = sigma > AIR
     if not (aloft or earth.any()):
         return
     weights = near.shares * volumes * (1 if aloft else np.minimum(sigma / np.median(sigma[earth]), 1))

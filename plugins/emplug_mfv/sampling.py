@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from discretize import TensorMesh
 from discretize.base import BaseMesh
 
-import emplug
+from emplug import plugin
 
 
 def interpolation(mesh: BaseMesh, locations: np.ndarray, on_edges: bool) -> sp.csr_array:
@@ -44,7 +44,7 @@ def times_curl(weights: sp.csr_array, mesh: BaseMesh) -> sp.csr_array:
 
 def touched(mesh: BaseMesh, location: Literal["edges", "faces"], cells: np.ndarray) -> np.ndarray:
     """The mask of the edges or faces of the cells in a mask."""
-    return emplug.InnerProduct(mesh, location, emplug.Property(cells[:, None])).diagonal > 0
+    return plugin.InnerProduct(mesh, location, plugin.Property(cells[:, None])).diagonal > 0
 
 
 def edge_geometry(mesh: BaseMesh, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -13,30 +13,31 @@ from scipy.constants import mu_0
 from scipy.sparse.linalg import LinearOperator
 
 import emplug
-from emplug import anomalies, shapes, tensors
+from emplug import plugin
+from emplug.plugin import anomalies, shapes, tensors
 from emplug_mfv.dipoles import regular_currents
 from emplug_mfv.incident import EdgeIncident
 from emplug_mfv.sampling import touched
 from emplug_mfv.system import EdgeSystem
 
 
-class SecondarySystem(EdgeSystem):
+class SecondaryEdgeSystem(EdgeSystem):
     """The unknowns are u on the edges."""
 
     def __init__(
-        self, mesh: BaseMesh, materials: emplug.Materials, background: emplug.Background, cache: emplug.Cache
+        self, mesh: BaseMesh, materials: plugin.Materials, background: plugin.Background, cache: plugin.Cache
     ) -> None:
         super().__init__(mesh, materials)
         self._background, self._cache = background, cache
-        differences = emplug.Materials(
-            emplug.Property(anomalies.difference(materials.conductivity.values, background.conductivity)),
-            emplug.Property(anomalies.difference(materials.inverse_permeability.values, np.array([[1 / mu_0]]))),
+        differences = plugin.Materials(
+            plugin.Property(anomalies.difference(materials.conductivity.values, background.conductivity)),
+            plugin.Property(anomalies.difference(materials.inverse_permeability.values, np.array([[1 / mu_0]]))),
         )
-        self._anomaly = emplug.EdgePencil(mesh, differences)
+        self._anomaly = plugin.EdgePencil(mesh, differences)
         self._conductivity, self._reluctivity = self._anomaly.edge_mass, self._anomaly.face_mass
         self._magnetic = bool(self._reluctivity.weight.values.any())
 
-    def right_hand_side(self, source: emplug.SourceTerms) -> np.ndarray:
+    def right_hand_side(self, source: plugin.SourceTerms) -> np.ndarray:
         self._check_source(source)
         field = self._incident(source, self._anomalous)
         rhs = -source.shift * self._conductivity.times(field)
@@ -46,7 +47,7 @@ class SecondarySystem(EdgeSystem):
             rhs -= self._mesh.edge_curl.T @ self._reluctivity.times(self._mesh.edge_curl @ field)
         return rhs
 
-    def offset(self, stations: emplug.Stations, source: emplug.SourceTerms) -> np.ndarray:
+    def offset(self, stations: plugin.Stations, source: plugin.SourceTerms) -> np.ndarray:
         if (field := self._background.on_edges(source.source)) is not None:
             return self.sampling(stations, source.shift) @ field
         offset = self._background.read(source.source, stations, source.shift)
@@ -59,29 +60,29 @@ class SecondarySystem(EdgeSystem):
             return offset + self.interpolation(stations) @ self._reluctivity.times(flux)
         return offset
 
-    def residual_jacobian(self, source: emplug.SourceTerms, solution: np.ndarray) -> LinearOperator | None:
+    def residual_jacobian(self, source: plugin.SourceTerms, solution: np.ndarray) -> LinearOperator | None:
         return super().residual_jacobian(source.silenced(), solution + self._incident(source, self._variable))
 
     def reading_jacobian(
-        self, stations: emplug.Stations, source: emplug.SourceTerms, solution: np.ndarray
+        self, stations: plugin.Stations, source: plugin.SourceTerms, solution: np.ndarray
     ) -> LinearOperator | None:
         if stations.field not in ("j", "h"):
             return None
         return super().reading_jacobian(stations, source.silenced(), solution + self._incident(source, self._variable))
 
     @functools.cached_property
-    def anomaly(self) -> emplug.Anomaly:
+    def anomaly(self) -> plugin.Anomaly:
         conductivity = tensors.with_components(self._background.conductivity, self._conductivity.weight.values.shape[1])
         reluctivity = tensors.with_components(
             np.full((self._mesh.n_cells, 1), 1 / mu_0), self._reluctivity.weight.values.shape[1]
         )
-        background = emplug.Materials(emplug.Property(conductivity), emplug.Property(reluctivity))
-        return emplug.Anomaly(self._anomaly, emplug.EdgePencil(self._mesh, background))
+        background = plugin.Materials(plugin.Property(conductivity), plugin.Property(reluctivity))
+        return plugin.Anomaly(self._anomaly, plugin.EdgePencil(self._mesh, background))
 
-    def background_field(self, source: emplug.SourceTerms, wanted: np.ndarray, variable: bool = False) -> np.ndarray:
+    def background_field(self, source: plugin.SourceTerms, wanted: np.ndarray, variable: bool = False) -> np.ndarray:
         return self._incident(source, wanted | self._anomalous | (variable and self._variable))
 
-    def _incident(self, source: emplug.SourceTerms, wanted: np.ndarray) -> np.ndarray:
+    def _incident(self, source: plugin.SourceTerms, wanted: np.ndarray) -> np.ndarray:
         if (field := self._background.on_edges(source.source)) is not None:
             return field
         if not wanted.any():
@@ -92,7 +93,7 @@ class SecondarySystem(EdgeSystem):
         )
         return incident.on(wanted, lambda: self._own_right_hand_side(source))
 
-    def _own_right_hand_side(self, source: emplug.SourceTerms) -> np.ndarray:
+    def _own_right_hand_side(self, source: plugin.SourceTerms) -> np.ndarray:
         if isinstance(shape := shapes.of(source.source), shapes.Circle | shapes.MagneticDipole):
             return -source.shift * regular_currents(self._mesh, shape)
         return super().right_hand_side(source)
@@ -106,7 +107,7 @@ class SecondarySystem(EdgeSystem):
     def _variable(self) -> np.ndarray:
         return touched(self._mesh, "edges", self._pencil.materials.variable_cells)
 
-    def _check_source(self, source: emplug.SourceTerms) -> None:
+    def _check_source(self, source: plugin.SourceTerms) -> None:
         shape = shapes.of(source.source)
         if shape is None and self._background.on_edges(source.source) is None:
             raise emplug.InputError(

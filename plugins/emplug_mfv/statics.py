@@ -10,6 +10,7 @@ from scipy.constants import mu_0
 from scipy.sparse.linalg import LinearOperator, cg
 
 import emplug
+from emplug import plugin
 from emplug_mfv.sampling import edge_geometry
 
 # A late electric field is many decades below the steady one.
@@ -54,12 +55,12 @@ class Charges:
 class Magnetostatics:
     """Solves S a = current, up to a gradient, for a current without divergence. It is a symmetric operator."""
 
-    def __init__(self, pencil: emplug.EdgePencil, solver: emplug.LinearSolver) -> None:
+    def __init__(self, pencil: plugin.EdgePencil, solver: plugin.LinearSolver) -> None:
         mesh, reluctivity = pencil.mesh, pencil.materials.inverse_permeability
-        uniform = emplug.EdgePencil(mesh, emplug.Materials(emplug.Property(np.ones((mesh.n_cells, 1))), reluctivity))
+        uniform = plugin.EdgePencil(mesh, plugin.Materials(plugin.Property(np.ones((mesh.n_cells, 1))), reluctivity))
         shift = float(_SLOW * reluctivity.values[:, :3].min() * (np.pi / max(h.sum() for h in mesh.h)) ** 2)
         self._mass = shift * uniform.edge_mass.diagonal
-        self._inverse = solver.prepare(uniform, shift, emplug.Workload(2, emplug.free_memory() / 4))
+        self._inverse = solver.prepare(uniform, shift, plugin.Workload(2, plugin.free_memory() / 4))
         self.nbytes = self._inverse.nbytes
 
     def potential(self, current: np.ndarray) -> np.ndarray:
@@ -67,7 +68,7 @@ class Magnetostatics:
         return first + self._solve(self._mass * first)
 
     def _solve(self, rhs: np.ndarray) -> np.ndarray:
-        return self._inverse.solve(emplug.Block(rhs[:, None])).x[:, 0]
+        return self._inverse.solve(plugin.Block(rhs[:, None])).x[:, 0]
 
 
 def biot_savart(mesh: BaseMesh, points: np.ndarray) -> np.ndarray | None:

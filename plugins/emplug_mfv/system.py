@@ -13,22 +13,22 @@ import scipy.sparse as sp
 from discretize.base import BaseMesh
 from scipy.sparse.linalg import LinearOperator
 
-import emplug
-from emplug import chain, total
+from emplug import plugin
+from emplug.plugin import chain, total
 from emplug_mfv.dipoles import warn_of_sampling
 from emplug_mfv.sampling import interpolation, times_curl
 
 
-class EdgeSystem(emplug.System):
+class EdgeSystem(plugin.System):
     """The unknowns are the electric field on the edges."""
 
-    def __init__(self, mesh: BaseMesh, materials: emplug.Materials) -> None:
-        self._mesh, self._pencil = mesh, emplug.EdgePencil(mesh, materials)
+    def __init__(self, mesh: BaseMesh, materials: plugin.Materials) -> None:
+        self._mesh, self._pencil = mesh, plugin.EdgePencil(mesh, materials)
         self._edge_mass, self._face_mass = self._pencil.edge_mass, self._pencil.face_mass
         self._interpolations: dict[tuple[str, bytes], sp.csr_array] = {}
 
     @property
-    def pencil(self) -> emplug.EdgePencil:
+    def pencil(self) -> plugin.EdgePencil:
         return self._pencil
 
     def electric_field(self, solution: np.ndarray) -> np.ndarray:
@@ -37,12 +37,12 @@ class EdgeSystem(emplug.System):
     def unknowns(self, electric_field: np.ndarray) -> np.ndarray:
         return electric_field
 
-    def transient(self, solver: emplug.LinearSolver, cache: emplug.Cache) -> emplug.TransientSystem:
+    def transient(self, solver: plugin.LinearSolver, cache: plugin.Cache) -> plugin.TransientSystem:
         from emplug_mfv.transient import EdgeTransient
 
         return EdgeTransient(self, solver, cache)
 
-    def right_hand_side(self, source: emplug.SourceTerms) -> np.ndarray:
+    def right_hand_side(self, source: plugin.SourceTerms) -> np.ndarray:
         electric, magnetic = source.electric.values, source.magnetic.values
         warn_of_sampling(self._pencil, source.source, source.shift)
         rhs = np.zeros(self._mesh.n_edges, complex) if electric is None else -source.shift * electric
@@ -50,7 +50,7 @@ class EdgeSystem(emplug.System):
             rhs += self._mesh.edge_curl.T @ (self._face_mass.matrix @ magnetic)
         return rhs
 
-    def residual_jacobian(self, source: emplug.SourceTerms, solution: np.ndarray) -> LinearOperator | None:
+    def residual_jacobian(self, source: plugin.SourceTerms, solution: np.ndarray) -> LinearOperator | None:
         currents = chain(total(source.electric.jacobian, self._edge_mass.jacobian(solution)), scale=-source.shift)
         fluxes = None
         if source.magnetic.jacobian is not None:
@@ -59,23 +59,23 @@ class EdgeSystem(emplug.System):
             fluxes = total(fluxes, self._face_mass.jacobian(source.shift * self._secondary_flux(source, solution)))
         return currents if fluxes is None else total(currents, chain(self._mesh.edge_curl.T, fluxes))
 
-    def sampling(self, stations: emplug.Stations, shift: complex) -> sp.csr_array:
+    def sampling(self, stations: plugin.Stations, shift: complex) -> sp.csr_array:
         weights = self._weights(stations)
         return weights if stations.field in ("e", "j") else times_curl(weights, self._mesh) * (-1 / shift)
 
-    def rounding(self, stations: emplug.Stations, shift: complex) -> np.ndarray | None:
+    def rounding(self, stations: plugin.Stations, shift: complex) -> np.ndarray | None:
         # Only s M holds a gradient in place, and it must do so against the rounding of curl curl.
         # The curl removes that gradient from b and h, and the conductivity shrinks it in j.
         if stations.field != "e":
             return None
-        cells, widths = emplug.containing_cells(self._mesh, stations.locations)
+        cells, widths = plugin.containing_cells(self._mesh, stations.locations)
         reluctivity = self._face_mass.weight.values[cells].max(axis=1)
         stiffness = 4 * reluctivity * widths.prod(axis=1) / widths.min(axis=1) ** 2
         weights = abs(self.interpolation(stations))
         weights.data /= abs(shift) * self._edge_mass.diagonal[weights.indices]
         return np.finfo(float).eps * np.tile(stiffness, 3) * weights.sum(axis=1)
 
-    def offset(self, stations: emplug.Stations, source: emplug.SourceTerms) -> np.ndarray:
+    def offset(self, stations: plugin.Stations, source: plugin.SourceTerms) -> np.ndarray:
         weights, offset = self._weights(stations), np.zeros(stations.locations.size, complex)
         for term, scale in _direct_terms(stations, source):
             if term.values is not None:
@@ -83,7 +83,7 @@ class EdgeSystem(emplug.System):
         return offset
 
     def reading_jacobian(
-        self, stations: emplug.Stations, source: emplug.SourceTerms, solution: np.ndarray
+        self, stations: plugin.Stations, source: plugin.SourceTerms, solution: np.ndarray
     ) -> LinearOperator | None:
         weights = self._weights(stations)
         parts = [chain(weights, term.jacobian, scale=scale) for term, scale in _direct_terms(stations, source)]
@@ -95,17 +95,17 @@ class EdgeSystem(emplug.System):
             parts.append(chain(self.interpolation(stations), self._face_mass.jacobian(flux)))
         return total(*parts)
 
-    def _secondary_flux(self, source: emplug.SourceTerms, solution: np.ndarray) -> np.ndarray:
+    def _secondary_flux(self, source: plugin.SourceTerms, solution: np.ndarray) -> np.ndarray:
         return _plus(-(self._mesh.edge_curl @ solution), source.magnetic.values) / source.shift
 
-    def _weights(self, stations: emplug.Stations) -> sp.csr_array:
+    def _weights(self, stations: plugin.Stations) -> sp.csr_array:
         """From e on the edges, or b on the faces, to the readings."""
         weights = self.interpolation(stations)
         if stations.field == "j":
             return weights @ self._edge_mass.matrix
         return weights @ self._face_mass.matrix if stations.field == "h" else weights
 
-    def interpolation(self, stations: emplug.Stations) -> sp.csr_array:
+    def interpolation(self, stations: plugin.Stations) -> sp.csr_array:
         """To the stations. For j and h it starts from M_e e and M_f b, so it divides by the volumes."""
         key = stations.field, stations.locations.tobytes()
         if key not in self._interpolations:
@@ -117,14 +117,14 @@ class EdgeSystem(emplug.System):
 
     @functools.cached_property
     def _edge_volumes(self) -> np.ndarray:
-        return emplug.InnerProduct(self._mesh, "edges").diagonal
+        return plugin.InnerProduct(self._mesh, "edges").diagonal
 
     @functools.cached_property
     def _face_volumes(self) -> np.ndarray:
-        return emplug.InnerProduct(self._mesh, "faces").diagonal
+        return plugin.InnerProduct(self._mesh, "faces").diagonal
 
 
-def _direct_terms(stations: emplug.Stations, source: emplug.SourceTerms) -> list:
+def _direct_terms(stations: plugin.Stations, source: plugin.SourceTerms) -> list:
     """The source's terms that add to a field, each with its factor."""
     if stations.field in ("e", "j"):
         return [(source.primary_e, 1)]

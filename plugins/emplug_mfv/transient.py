@@ -19,39 +19,40 @@ from scipy.sparse.linalg import LinearOperator
 from simpeg.electromagnetics.time_domain.sources import StepOffWaveform
 
 import emplug
-from emplug import shapes
+from emplug import plugin
+from emplug.plugin import shapes
 from emplug_mfv.dipoles import warn_of_sampling
 from emplug_mfv.statics import Charges, Magnetostatics, biot_savart
 from emplug_mfv.system import EdgeSystem
 
 
-class EdgeTransient(emplug.TransientSystem):
+class EdgeTransient(plugin.TransientSystem):
     """The unknowns are e or a on the edges."""
 
-    def __init__(self, system: EdgeSystem, solver: emplug.LinearSolver, cache: emplug.Cache) -> None:
+    def __init__(self, system: EdgeSystem, solver: plugin.LinearSolver, cache: plugin.Cache) -> None:
         self._system, self._solver, self._cache = system, solver, cache
         self._pencil, self._mesh, self._mass = system.pencil, system.pencil.mesh, system.pencil.edge_mass
 
-    def drive(self, source: Any, unknown: emplug.Unknown) -> emplug.Drive:
+    def drive(self, source: Any, unknown: plugin.Unknown) -> plugin.Drive:
         current, potential = self._current(source)
         grounded = len(getattr(shapes.of(source), "electrodes", ())) > 0
         steady = -self._charges.field(current) if grounded else np.zeros_like(current)
         closed, moving = current + self._mass.times(steady), self._mass.jacobian(steady) if grounded else None
         if unknown == "electric field":
-            return emplug.Drive(-closed, steady, emplug.chain(self._answer, moving))
+            return plugin.Drive(-closed, steady, plugin.chain(self._answer, moving))
 
         # A gradient in a never decays. It has no curl, but a late potential would be lost in it.
         potential = self._magnetostatics.potential(closed) if potential is None else potential
         potential = potential - self._charges.field(self._mass.times(potential))
         if self._mass.weight.jacobian is None:
-            return emplug.Drive(-self._mass.times(potential), potential)
+            return plugin.Drive(-self._mass.times(potential), potential)
         moved = (
-            emplug.chain(self._symmetric(self._magnetostatics.potential), self._closing, moving) if grounded else None
+            plugin.chain(self._symmetric(self._magnetostatics.potential), self._closing, moving) if grounded else None
         )
-        flux = emplug.total(self._mass.jacobian(potential), emplug.chain(self._pencil.mass, moved))
+        flux = plugin.total(self._mass.jacobian(potential), plugin.chain(self._pencil.mass, moved))
         size = len(potential)
-        changes = emplug.chain(self._answer, flux), emplug.chain(sp.eye_array(2 * size, size, k=-size), moved)
-        return emplug.Drive(-self._mass.times(potential), potential, emplug.total(*changes))
+        changes = plugin.chain(self._answer, flux), plugin.chain(sp.eye_array(2 * size, size, k=-size), moved)
+        return plugin.Drive(-self._mass.times(potential), potential, plugin.total(*changes))
 
     def _current(self, source: Any) -> tuple[np.ndarray, np.ndarray | None]:
         """j, and a_dc if a formula gives it. Both are those of SimPEG's simulations."""
@@ -61,7 +62,7 @@ class EdgeTransient(emplug.TransientSystem):
             stepped = source.srcType == "inductive" and isinstance(source.waveform, StepOffWaveform)
             potential = biot_savart(mesh, shape.points) if stepped else None
             if potential is None:
-                return emplug.wire_currents(mesh, shape.points, shape.current), None
+                return plugin.wire_currents(mesh, shape.points, shape.current), None
             potential, reluctivity = shape.current * potential, 1 / mu_0
         else:
             own = copy.copy(source)
@@ -71,7 +72,7 @@ class EdgeTransient(emplug.TransientSystem):
         if not np.isfinite(potential).all():
             raise emplug.InputError(f"A {type(source).__name__} touches the centre of an edge. Move it a little.")
         warn_of_sampling(self._pencil, source)
-        flux = reluctivity * emplug.InnerProduct(mesh, "faces").diagonal * (mesh.edge_curl @ potential)
+        flux = reluctivity * plugin.InnerProduct(mesh, "faces").diagonal * (mesh.edge_curl @ potential)
         values = self._pencil.face_mass.weight.values
         uniform = values.shape[1] < 6 and np.allclose(values, reluctivity, rtol=1e-9, atol=0)
         return mesh.edge_curl.T @ flux, potential if uniform else None
@@ -86,12 +87,12 @@ class EdgeTransient(emplug.TransientSystem):
         return self._cache.get(key, lambda: Magnetostatics(self._pencil, self._solver))
 
     def _symmetric(self, apply: Any) -> LinearOperator:
-        return emplug.linear_map((self._pencil.size,) * 2, apply, apply)
+        return plugin.linear_map((self._pencil.size,) * 2, apply, apply)
 
     @property
     def _closing(self) -> LinearOperator:
         """From a current to its part without divergence, which returns through the ground."""
-        return emplug.linear_map(
+        return plugin.linear_map(
             (self._pencil.size,) * 2,
             lambda x: x - self._mass.times(self._charges.field(x)),
             lambda y: y - self._charges.field(self._mass.times(y)),
@@ -109,29 +110,29 @@ class EdgeTransient(emplug.TransientSystem):
         def transpose(y: np.ndarray) -> np.ndarray:
             return self._charges.field(self._mass.times(y[:size]) - y[size:]) - y[:size]
 
-        return emplug.linear_map((2 * size, size), forward, transpose)
+        return plugin.linear_map((2 * size, size), forward, transpose)
 
-    def sampling(self, stations: emplug.Stations) -> sp.csr_array:
+    def sampling(self, stations: plugin.Stations) -> sp.csr_array:
         if stations.field in ("e", "j"):
             return self._system.interpolation(stations)
         # With a shift of one, the frequency domain's b is minus the curl.
-        flux = emplug.Stations("h" if "h" in stations.field else "b", stations.locations)
+        flux = plugin.Stations("h" if "h" in stations.field else "b", stations.locations)
         return self._system.sampling(flux, 1 if stations.field.startswith("d") else -1)
 
     def on_mesh(self, field: str, unknowns: np.ndarray) -> np.ndarray:
         mesh = self._mesh
         if field in ("e", "j"):
-            volumes = emplug.InnerProduct(mesh, "edges").diagonal[:, None]
+            volumes = plugin.InnerProduct(mesh, "edges").diagonal[:, None]
             return unknowns if field == "e" else self._pencil.mass @ unknowns / volumes
         flux = mesh.edge_curl @ (-unknowns if field.startswith("d") else unknowns)
         if "h" not in field:
             return flux
-        return self._pencil.face_mass.matrix @ flux / emplug.InnerProduct(mesh, "faces").diagonal[:, None]
+        return self._pencil.face_mass.matrix @ flux / plugin.InnerProduct(mesh, "faces").diagonal[:, None]
 
     def mass_change(self, change: np.ndarray) -> sp.csr_array:
         weight = self._mass.weight
         values = (weight.jacobian @ change).reshape(weight.values.shape, order="F")
-        return emplug.InnerProduct(self._mesh, "edges", emplug.Property(values)).matrix
+        return plugin.InnerProduct(self._mesh, "edges", plugin.Property(values)).matrix
 
     def mass_products(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         if self._mass.weight.values.shape[1] == 6:
@@ -148,8 +149,8 @@ class EdgeTransient(emplug.TransientSystem):
         return jacobian.T @ np.ones(len(products))
 
     @functools.cached_property
-    def _terms(self) -> "emplug.local.MassTerms":
-        return emplug.local.mass_terms(self._mass)
+    def _terms(self) -> "plugin.local.MassTerms":
+        return plugin.local.mass_terms(self._mass)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("_charges", "_terms")}

@@ -15,30 +15,30 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar
 
-import emplug
+from emplug import plugin
 
 if TYPE_CHECKING:
     import numpy as np
     from discretize.base import BaseMesh
 
 
-class Multiscale(emplug.ReducedBasis):
+class Multiscale(plugin.ReducedBasis):
     """Multiscale finite volumes, with linear fields on the coarse cells' faces."""
 
     name = "msfv"
     needs: ClassVar[Mapping[str, str]] = {"edge-pencil": "its local problems are for a field on the fine edges"}
 
-    coarse_mesh = emplug.options.value("A mesh that nests in the fine one; without it, one that is fine at the survey.")
-    quadrature = emplug.options.choice(
+    coarse_mesh = plugin.options.value("A mesh that nests in the fine one; without it, one that is fine at the survey.")
+    quadrature = plugin.options.choice(
         "The rule for the flux in cells above and beside the survey; without it the papers' 'exact', "
         "except that 'msfv-o' takes 'midpoint' when it also chooses the padding.",
         ("exact", "midpoint"),
     )
 
-    def memory(self, pencil: emplug.Pencil) -> float:
+    def memory(self, pencil: plugin.Pencil) -> float:
         return 3000.0 * pencil.size
 
-    def prepare(self, mesh: BaseMesh, points: np.ndarray) -> emplug.Reducer:
+    def prepare(self, mesh: BaseMesh, points: np.ndarray) -> plugin.Reducer:
         from emplug_multiscale.coarsening import coarsen
         from emplug_multiscale.reducer import MultiscaleReducer
 
@@ -54,13 +54,13 @@ class OversampledMultiscale(Multiscale):
     """Multiscale finite volumes whose local problems reach past each coarse cell: more accurate than 'msfv'."""
 
     name = "msfv-o"
-    padding = emplug.options.integer("Layers of fine cells around each coarse cell; without it, one.")
+    padding = plugin.options.integer("Layers of fine cells around each coarse cell; without it, one.")
 
     def _construction(self) -> tuple[int, str]:
         # One layer takes the linear boundary values off the cell's own geology. More let neighbours disagree more.
         return (1, "midpoint") if self.padding is None else (self.padding, "exact")
 
 
-@emplug.hookimpl
-def emplug_methods() -> list[type[emplug.Method]]:
+@plugin.hookimpl
+def emplug_methods() -> list[type[plugin.Method]]:
     return [Multiscale, OversampledMultiscale]

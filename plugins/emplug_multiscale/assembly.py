@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-import emplug
-from emplug.local import MassTerms, mass_terms
+from emplug import plugin
+from emplug.plugin.local import MassTerms, mass_terms
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Assembly:
     face_terms: MassTerms
 
     @classmethod
-    def of(cls, pencil: emplug.EdgePencil) -> "Assembly":
+    def of(cls, pencil: plugin.EdgePencil) -> "Assembly":
         return cls(sp.csr_array(pencil.mesh.edge_curl), mass_terms(pencil.edge_mass), mass_terms(pencil.face_mass))
 
     def mass(self, conductivity: np.ndarray) -> sp.csr_array:
@@ -29,7 +29,7 @@ class Assembly:
     def stiffness(self, reluctivity: np.ndarray) -> sp.csr_array:
         return self.curl.T.tocsr() @ (_summed(self.face_terms, reluctivity, self.curl.shape[0]) @ self.curl)
 
-    def matrix(self, materials: emplug.Materials, shift: complex) -> sp.csr_array:
+    def matrix(self, materials: plugin.Materials, shift: complex) -> sp.csr_array:
         mass, reluctivity = shift * self.mass(materials.conductivity.values), materials.inverse_permeability.values
         return mass + self.stiffness(reluctivity) if reluctivity.any() else mass
 

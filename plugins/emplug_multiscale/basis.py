@@ -2,9 +2,9 @@
 
 import numpy as np
 
-import emplug
-from emplug import threads
-from emplug.local import Batch
+from emplug import plugin
+from emplug.plugin import threads
+from emplug.plugin.local import Batch
 from emplug_multiscale import derivatives
 from emplug_multiscale.cells import Cells, own_product
 from emplug_multiscale.local_basis import LocalBasis
@@ -12,7 +12,7 @@ from emplug_multiscale.midpoint import MidpointRule
 from emplug_multiscale.scattering import Scatterer
 
 
-class Basis(emplug.Reduction):
+class Basis(plugin.Reduction):
     """P and the coarse pencil, for one model and one shift.
 
     Attributes
@@ -26,10 +26,10 @@ class Basis(emplug.Reduction):
     def __init__(
         self,
         cells: Cells,
-        fine: emplug.EdgePencil,
+        fine: plugin.EdgePencil,
         shift: complex,
         midpoint: MidpointRule | None,
-        anomaly: emplug.Anomaly | None,
+        anomaly: plugin.Anomaly | None,
     ) -> None:
         self.cells, self.fine, self.shift = cells, fine, shift
         self.kept: dict[int, LocalBasis] = {}
@@ -59,7 +59,7 @@ class Basis(emplug.Reduction):
         stiffness, mass = threads.each(lambda n: cells.coarse_matrix(blocks[n, twins], self.cut[n]), range(2))
         if midpoint is not None:
             stiffness -= midpoint.excess(fine.materials.inverse_permeability)
-        self._pencil = emplug.MatrixPencil(stiffness, mass)
+        self._pencil = plugin.MatrixPencil(stiffness, mass)
         self._prolongation = cells.prolongation(entries)
         self.scatterer = None if anomaly is None else Scatterer(self, anomaly)
         self._scattering = None if self.scatterer is None else self.scatterer.operators()
@@ -69,15 +69,15 @@ class Basis(emplug.Reduction):
         return values if isinstance(self.shift, complex) else values.real
 
     @property
-    def pencil(self) -> emplug.Pencil:
+    def pencil(self) -> plugin.Pencil:
         return self._pencil
 
     @property
-    def prolongation(self) -> emplug.Prolongation:
+    def prolongation(self) -> plugin.Prolongation:
         return self._prolongation
 
     @property
-    def scattering(self) -> emplug.Scattering | None:
+    def scattering(self) -> plugin.Scattering | None:
         return self._scattering
 
     def incident_edges(self, variable: bool) -> np.ndarray:
@@ -91,10 +91,10 @@ class Basis(emplug.Reduction):
         held += sum(local.batch.nbytes + local.functions.nbytes for local in self.kept.values())
         return held + sum(matrix.data.nbytes + matrix.indices.nbytes for matrix in matrices)
 
-    def derivative(self, change: np.ndarray) -> emplug.ReductionChange:
+    def derivative(self, change: np.ndarray) -> plugin.ReductionChange:
         return derivatives.derivative(self, change)
 
-    def adjoint(self) -> emplug.ReductionAdjoint:
+    def adjoint(self) -> plugin.ReductionAdjoint:
         return derivatives.Adjoint(self)
 
     def gradients(self, fine: np.ndarray, coarse: np.ndarray, pairs: np.ndarray, shift: complex) -> np.ndarray:

@@ -5,9 +5,9 @@ import functools
 import numpy as np
 import scipy.sparse as sp
 
-import emplug
-from emplug import threads
-from emplug.local import Batch, Nesting, Patches, edges_of_cells, linear_weights
+from emplug import plugin
+from emplug.plugin import threads
+from emplug.plugin.local import Batch, Nesting, Patches, edges_of_cells, linear_weights
 from emplug_multiscale.assembly import Assembly
 from emplug_multiscale.gradients import kernel
 
@@ -33,7 +33,7 @@ class Cells:
         From the coarse unknowns to the plain cells' edges.
     """
 
-    def __init__(self, nesting: Nesting, padding: int, pencil: emplug.EdgePencil) -> None:
+    def __init__(self, nesting: Nesting, padding: int, pencil: plugin.EdgePencil) -> None:
         def assemble() -> sp.csr_array:
             self.whole = Assembly.of(pencil)
             return self.whole.stiffness_pattern + self.whole.mass_pattern
@@ -83,7 +83,7 @@ class Cells:
             len(keys),
         )
 
-    def assemblies(self, pencil: emplug.EdgePencil) -> tuple[Assembly, Assembly]:
+    def assemblies(self, pencil: plugin.EdgePencil) -> tuple[Assembly, Assembly]:
         """`whole` and `cut` for another pencil on the fine mesh, which may have more components."""
         if components(pencil) not in self._assemblies:
             whole = Assembly.of(pencil)
@@ -119,11 +119,11 @@ class Cells:
         entries = np.zeros(12 * self.merged + self.plain.shape[0], kind)
         return entries, entries[: 12 * self.merged].reshape(-1, 12)
 
-    def prolongation(self, entries: np.ndarray) -> emplug.Prolongation:
+    def prolongation(self, entries: np.ndarray) -> plugin.Prolongation:
         """P: from the coarse edges to each cell's twelve, to its copies of the fine edges, to their means."""
         mean, columns, starts, gather = self._factors
         shape = mean.shape[1], gather.shape[0]
-        return emplug.Prolongation(mean, sp.csr_array((entries, columns, starts), shape), gather)
+        return plugin.Prolongation(mean, sp.csr_array((entries, columns, starts), shape), gather)
 
     @functools.cached_property
     def means(self) -> sp.csr_array:
@@ -174,7 +174,7 @@ class Cells:
         return self.shares[copies, None] * fine[self.originals[copies]]
 
 
-def components(pencil: emplug.EdgePencil) -> tuple[int, int]:
+def components(pencil: plugin.EdgePencil) -> tuple[int, int]:
     """Of the conductivity and of the reluctivity. They decide an assembly's terms."""
     return pencil.edge_mass.weight.values.shape[1], pencil.face_mass.weight.values.shape[1]
 

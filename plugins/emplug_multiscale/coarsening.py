@@ -59,7 +59,7 @@ def _coarsen_tree(mesh: TreeMesh, points: np.ndarray) -> TreeMesh:
     # Every fine cell in a coarse one must allow it, so the one nearest to the survey decides.
     room = distances / widths.max(axis=1) - 0.5 + 1e-6
     doublings = np.minimum(np.log2(np.maximum(room / 2, 1)).astype(int), _DOUBLINGS)
-    levels = mesh._cell_levels_by_indexes(np.arange(mesh.n_cells)) - doublings
+    levels = np.array(mesh.cell_state["levels"]) - doublings
     # Balancing across diagonals is the stricter rule, and so could split cells that the fine mesh does not.
     coarse = TreeMesh(mesh.h, mesh.origin, diagonal_balance=False)
     coarse.insert_cells(centres, np.maximum(levels, 0))

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.sparse as sp
 
-import emplug
-from emplug import threads
+from emplug import plugin
+from emplug.plugin import threads
 from emplug_multiscale.assembly import Assembly
 from emplug_multiscale.cells import own_product
 from emplug_multiscale.gradients import Gradients, Pairs
@@ -40,7 +40,7 @@ def _each_variable_patch(basis: Basis, work: Callable[[LocalBasis, np.ndarray], 
         threads.each(visit, range(len(batches)))
 
 
-def derivative(basis: Basis, change: np.ndarray) -> emplug.ReductionChange:
+def derivative(basis: Basis, change: np.ndarray) -> plugin.ReductionChange:
     """dP, and for S and M alike d(P_k' A_k P_k) = 2 sym(dP_k' A_k P_k) + P_k' dA_k P_k."""
     cells, materials = basis.cells, basis.fine.materials
 
@@ -62,12 +62,12 @@ def derivative(basis: Basis, change: np.ndarray) -> emplug.ReductionChange:
             block[local.batch.cells] = functions.mT @ products
 
     _each_variable_patch(basis, work)
-    prolongation, pencil = cells.prolongation(entries), emplug.MatrixPencil(*map(cells.coarse_matrix, blocks, cut))
+    prolongation, pencil = cells.prolongation(entries), plugin.MatrixPencil(*map(cells.coarse_matrix, blocks, cut))
     scattering = None if basis.scatterer is None else basis.scatterer.change(prolongation, cut)
-    return emplug.ReductionChange(prolongation, pencil, scattering)
+    return plugin.ReductionChange(prolongation, pencil, scattering)
 
 
-class Adjoint(emplug.ReductionAdjoint):
+class Adjoint(plugin.ReductionAdjoint):
     """Sums each cell's weights over all columns, so that one pass over the local problems serves them all."""
 
     def __init__(self, basis: Basis) -> None:
@@ -88,7 +88,7 @@ class Adjoint(emplug.ReductionAdjoint):
         basis, cells = self._basis, self._basis.cells
         assert basis.scatterer is not None
         (means, traded, sources), twelve = basis.scatterer.on_copies(incident), cells.on_cells(coarse)
-        tests = emplug.Prolongation(*basis.prolongation.factors[1:]).prolong(coarse)
+        tests = plugin.Prolongation(*basis.prolongation.factors[1:]).prolong(coarse)
         answers = basis.cut[0] @ tests + basis.shift * (basis.cut[1] @ tests)
         for batch in cells.patches.batches(basis.fine.materials.variable_cells):
             copies = cells.copies(batch.cells, batch)

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import scipy.sparse as sp
 
-import emplug
+from emplug import plugin
 from emplug_multiscale.assembly import Assembly
 
 kernel: Any = numba.njit(cache=True, nogil=True, fastmath={"contract"})
@@ -28,7 +28,7 @@ class Pairs(NamedTuple):
 class Gradients:
     """`count` gradients through one assembly's matrices. Any thread may add to them."""
 
-    def __init__(self, assembly: Assembly, materials: emplug.Materials, count: int) -> None:
+    def __init__(self, assembly: Assembly, materials: plugin.Materials, count: int) -> None:
         self._assembly, self._materials, self._lock = assembly, materials, threading.Lock()
         self._stiffness = self._mass = None
         if materials.inverse_permeability.jacobian is not None:

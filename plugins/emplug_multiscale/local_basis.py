@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import emplug
-from emplug.local import Batch
+from emplug.plugin.local import Batch
 
 # Beyond this condition number, the combination of a patch's fields has fewer than three digits.
 _SINGULAR = 1e13

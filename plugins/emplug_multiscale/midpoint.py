@@ -9,8 +9,8 @@ The rule also makes fields decay too fast, so the cells at and below the survey 
 import numpy as np
 import scipy.sparse as sp
 
-import emplug
-from emplug.local import Nesting, faces_of_cells
+from emplug import plugin
+from emplug.plugin.local import Nesting, faces_of_cells
 
 
 class MidpointRule:
@@ -32,7 +32,7 @@ class MidpointRule:
         low, high = faces_of_cells(coarse)
         self._changes = (high - low) @ coarse.edge_curl
 
-    def excess(self, reluctivity: emplug.Property) -> sp.csr_array:
+    def excess(self, reluctivity: plugin.Property) -> sp.csr_array:
         """Nothing where it would need a derivative, or for a full tensor. A cell's least reluctivity is a safe one."""
         least = np.zeros(len(self._weights))
         if reluctivity.jacobian is None and reluctivity.values.shape[1] < 6:

@@ -4,13 +4,14 @@ import numpy as np
 from discretize.base import BaseMesh
 
 import emplug
-from emplug.local import Nesting
+from emplug import plugin
+from emplug.plugin.local import Nesting
 from emplug_multiscale.basis import Basis
 from emplug_multiscale.cells import Cells, components
 from emplug_multiscale.midpoint import MidpointRule
 
 
-class MultiscaleReducer(emplug.Reducer):
+class MultiscaleReducer(plugin.Reducer):
     """Checks that the meshes nest at once, and cuts the coarse cells apart when the first model comes."""
 
     def __init__(
@@ -29,8 +30,8 @@ class MultiscaleReducer(emplug.Reducer):
         corners = 1e-6 * min(h.min() for h in nesting.fine.h) * (np.indices((2, 2, 2)).reshape(3, -1).T - 0.5)
         return np.any([nesting.counts[nesting.coarse_cells_at(points + corner)] == 1 for corner in corners], axis=0)
 
-    def reduce(self, pencil: emplug.Pencil, shift: complex, anomaly: emplug.Anomaly | None = None) -> emplug.Reduction:
-        if not isinstance(pencil, emplug.EdgePencil):
+    def reduce(self, pencil: plugin.Pencil, shift: complex, anomaly: plugin.Anomaly | None = None) -> plugin.Reduction:
+        if not isinstance(pencil, plugin.EdgePencil):
             raise emplug.InputError(f"A multiscale basis needs an EdgePencil, not a {type(pencil).__name__}.")
         if self._cells is None or self._cells.components != components(pencil):
             self._cells = Cells(self._nesting, self._padding, pencil)

@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.sparse as sp
 
-import emplug
-from emplug import threads
-from emplug.local import Batch
+from emplug import plugin
+from emplug.plugin import threads
+from emplug.plugin.local import Batch
 from emplug_multiscale.local_basis import LocalBasis
 
 if TYPE_CHECKING:
@@ -27,10 +27,10 @@ if TYPE_CHECKING:
 class Scatterer:
     """One basis's D, and the operators that follow from it."""
 
-    def __init__(self, basis: Basis, anomaly: emplug.Anomaly) -> None:
+    def __init__(self, basis: Basis, anomaly: plugin.Anomaly) -> None:
         difference, background = anomaly
-        assert isinstance(difference, emplug.EdgePencil)
-        assert isinstance(background, emplug.EdgePencil)
+        assert isinstance(difference, plugin.EdgePencil)
+        assert isinstance(background, plugin.EdgePencil)
         self._cells = cells = basis.cells
         self._cut, self._shift, self._prolongation = basis.cut, basis.shift, basis.prolongation
         whole, cut = cells.assemblies(difference)
@@ -63,13 +63,13 @@ class Scatterer:
             edges[batch.edges[:, batch.shape.outline]] = True
         return edges
 
-    def operators(self) -> emplug.Scattering:
+    def operators(self) -> plugin.Scattering:
         """W and Z."""
         mean, functions, _ = self._prolongation.factors
         sources = self._sources(self._anomaly, self._trade, self._matrix(self._cut), functions)
-        return emplug.Scattering(sources, emplug.Prolongation(mean, self._trade, self._cells.means))
+        return plugin.Scattering(sources, plugin.Prolongation(mean, self._trade, self._cells.means))
 
-    def change(self, moved: emplug.Prolongation, cut_change: list[sp.csr_array]) -> emplug.Scattering:
+    def change(self, moved: plugin.Prolongation, cut_change: list[sp.csr_array]) -> plugin.Scattering:
         """dW and dZ, from dP and the changes of the cut S and M."""
         (mean, functions, _), step = self._prolongation.factors, moved.factors[1]
         matrix, matrix_change = self._matrix(self._cut), self._matrix(cut_change)
@@ -78,7 +78,7 @@ class Scatterer:
             *self._sources(matrix_change, self._trade, matrix_change, functions),
             self._sources(matrix, step, matrix, functions)[1],
         )
-        return emplug.Scattering(sources, emplug.Prolongation(mean, step, self._cells.means))
+        return plugin.Scattering(sources, plugin.Prolongation(mean, step, self._cells.means))
 
     def on_copies(self, incident: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For columns of e_b: p shaped (cells, 12, k), and on the copies e_b + D p and the sources that it makes."""
@@ -93,11 +93,11 @@ class Scatterer:
 
     def _sources(
         self, anomaly: sp.csr_array, trade: sp.csr_array, matrix: sp.csr_array, tests: sp.csr_array
-    ) -> tuple[emplug.Prolongation, emplug.Prolongation]:
+    ) -> tuple[plugin.Prolongation, plugin.Prolongation]:
         """The two terms of W for which W' e_b = -tests' (anomaly e_b + matrix trade p)."""
         cells, (mean, _, gather) = self._cells, self._prolongation.factors
         copying = sp.csr_array((np.full(mean.nnz, -1.0), mean.indices, mean.indptr), mean.shape)
         return (
-            emplug.Prolongation(copying, anomaly, tests, gather),
-            emplug.Prolongation(-cells.means.T, trade.T, matrix, tests, gather),
+            plugin.Prolongation(copying, anomaly, tests, gather),
+            plugin.Prolongation(-cells.means.T, trade.T, matrix, tests, gather),
         )

@@ -9,17 +9,17 @@ from __future__ import annotations
 
 from typing import ClassVar
 
-import emplug
+from emplug import plugin
 
 _TOLERANCE = "The relative error allowed at each gate, where the steps are automatic."
 
 
-class Multistep(emplug.TimeStepper):
+class Multistep(plugin.TimeStepper):
     """The core that the three orders share."""
 
     order: ClassVar[int]
 
-    def plan(self, schedule: emplug.Schedule, tolerance: float) -> emplug.Scheme:
+    def plan(self, schedule: plugin.Schedule, tolerance: float) -> plugin.Scheme:
         from emplug_multistep.marching import march
         from emplug_multistep.steps import automatic_steps, given_steps
 
@@ -33,24 +33,24 @@ class BackwardEuler(Multistep):
     """First order in time: SimPEG's own scheme."""
 
     name, order = "backward-euler", 1
-    tolerance = emplug.options.number(_TOLERANCE, 0.05, above=0, below=1)
+    tolerance = plugin.options.number(_TOLERANCE, 0.05, above=0, below=1)
 
 
 class BDF2(Multistep):
     """Second order in time, for one solve a step."""
 
     name, order = "bdf2", 2
-    tolerance = emplug.options.number(_TOLERANCE, 0.01, above=0, below=1)
-    hybrid = emplug.options.boolean("Switch to backward Euler where the step first changes, or at the first gate.")
+    tolerance = plugin.options.number(_TOLERANCE, 0.01, above=0, below=1)
+    hybrid = plugin.options.boolean("Switch to backward Euler where the step first changes, or at the first gate.")
 
 
 class BDF4(Multistep):
     """Fourth order in time, for one solve a step."""
 
     name, order = "bdf4", 4
-    tolerance = emplug.options.number(_TOLERANCE, 0.002, above=0, below=1)
+    tolerance = plugin.options.number(_TOLERANCE, 0.002, above=0, below=1)
 
 
-@emplug.hookimpl
-def emplug_methods() -> list[type[emplug.Method]]:
+@plugin.hookimpl
+def emplug_methods() -> list[type[plugin.Method]]:
     return [BackwardEuler, BDF2, BDF4]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-import emplug
+from emplug import plugin
 from emplug_multistep.starter import Starter
 from emplug_multistep.steps import Step
 
@@ -19,14 +19,14 @@ class Node(NamedTuple):
     """The solution at the end of a step, and the starter that made it if BDF did not."""
 
     time: float
-    u: emplug.Sum
-    v: emplug.Sum
+    u: plugin.Sum
+    v: plugin.Sum
     starter: Starter | None = None
 
 
-def march(schedule: emplug.Schedule, steps: list[Step]) -> emplug.Scheme:
-    scheme, waveform = emplug.Scheme(adaptive=schedule.nodes is None), schedule.waveform
-    nodes = [Node(waveform.corners[0], emplug.Sum(), emplug.Sum())]
+def march(schedule: plugin.Schedule, steps: list[Step]) -> plugin.Scheme:
+    scheme, waveform = plugin.Scheme(adaptive=schedule.nodes is None), schedule.waveform
+    nodes = [Node(waveform.corners[0], plugin.Sum(), plugin.Sum())]
     for step in steps:
         (first, *rest), piece = _BDF[step.order], waveform.index(step.end)
         shift, history = first / step.length, _history(nodes, step, waveform.corners[piece])
@@ -61,10 +61,10 @@ def _history(nodes: list[Node], step: Step, corner: float) -> list[Node] | None:
     return history
 
 
-def _read(scheme: emplug.Scheme, waveform: emplug.Waveform, nodes: list[Node], steps: list[Step], gate: float) -> None:
+def _read(scheme: plugin.Scheme, waveform: plugin.Waveform, nodes: list[Node], steps: list[Step], gate: float) -> None:
     last = min(_first_from(nodes, gate), len(steps))
     if last == 0:
-        return scheme.read(emplug.Sum())
+        return scheme.read(plugin.Sum())
     order, starter = steps[last - 1].order, nodes[last].starter
     around = nodes[last - order : last + 1]
     u = _interpolated(around, gate) if starter is None else starter.at(gate)[0]
@@ -76,8 +76,8 @@ def _read(scheme: emplug.Scheme, waveform: emplug.Waveform, nodes: list[Node], s
 
 
 def _error(
-    waveform: emplug.Waveform, nodes: list[Node], steps: list[Step], gate: float, last: int
-) -> emplug.Sum | None:
+    waveform: plugin.Waveform, nodes: list[Node], steps: list[Step], gate: float, last: int
+) -> plugin.Sum | None:
     """The steps since the last corner leave the sum of their dt^(k+1) / (k+1), times the (k+1)th derivative of u.
 
     None if there are too few of them to tell.
@@ -93,10 +93,10 @@ def _error(
     around = nodes[lowest::stride][: order + 2]
     total = sum((s.end - s.start) ** (order + 1) for s in steps[first - 1 : last] if s.order == order)
     gaps = (math.prod(node.time - other.time for other in around if other is not node) for node in around)
-    return math.factorial(order) * total * sum((n.u / gap for n, gap in zip(around, gaps, strict=True)), emplug.Sum())
+    return math.factorial(order) * total * sum((n.u / gap for n, gap in zip(around, gaps, strict=True)), plugin.Sum())
 
 
-def _add_inherited_errors(scheme: emplug.Scheme, schedule: emplug.Schedule) -> None:
+def _add_inherited_errors(scheme: plugin.Scheme, schedule: plugin.Schedule) -> None:
     """The data after a corner do not show what the steps before it missed. So try the scheme on made-up earths.
 
     Each has a half-space's density of modes, rate^1.5, up to a fastest rate.
@@ -113,9 +113,9 @@ def _add_inherited_errors(scheme: emplug.Scheme, schedule: emplug.Schedule) -> N
             scheme.readings[n] = reading._replace(errors=(*reading.errors, error * reading.field))
 
 
-def _interpolated(nodes: Sequence[Node], time: float) -> emplug.Sum:
+def _interpolated(nodes: Sequence[Node], time: float) -> plugin.Sum:
     weights = (math.prod((time - b.time) / (a.time - b.time) for b in nodes if b is not a) for a in nodes)
-    return sum((weight * node.u for weight, node in zip(weights, nodes, strict=True)), emplug.Sum())
+    return sum((weight * node.u for weight, node in zip(weights, nodes, strict=True)), plugin.Sum())
 
 
 def _first_from(nodes: list[Node], time: float) -> int:

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy.special import poch
 
-import emplug
+from emplug import plugin
 
 
 class Starter:
     """The solves from v at `start`, where the waveform goes on as `piece`."""
 
     def __init__(
-        self, scheme: emplug.Scheme, v: emplug.Sum, start: float, piece: Chebyshev, shift: float, order: int
+        self, scheme: plugin.Scheme, v: plugin.Sum, start: float, piece: Chebyshev, shift: float, order: int
     ) -> None:
         self._start, self._shift, self._powers = start, shift, np.arange(order + 1)
         self._moments = poch(self._powers + 1, self._powers[:, None])
@@ -28,8 +28,8 @@ class Starter:
             v = u - current * scheme.forcing
             self._stages.append((u, v))
 
-    def at(self, time: float) -> tuple[emplug.Sum, emplug.Sum]:
+    def at(self, time: float) -> tuple[plugin.Sum, plugin.Sum]:
         """u and v."""
         weights = np.linalg.solve(self._moments, (self._shift * (time - self._start)) ** self._powers)
-        u, v = (sum(map(emplug.Sum.__mul__, parts, weights), emplug.Sum()) for parts in zip(*self._stages, strict=True))
+        u, v = (sum(map(plugin.Sum.__mul__, parts, weights), plugin.Sum()) for parts in zip(*self._stages, strict=True))
         return u, v

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import emplug
+from emplug import plugin
 
 # Each new length costs a factorisation. A whole ratio keeps the earlier nodes that BDF needs.
 _GROWTH = 3
@@ -24,7 +25,7 @@ class Step(NamedTuple):
     order: int
 
 
-def given_steps(schedule: emplug.Schedule, order: int, hybrid: bool) -> list[Step]:
+def given_steps(schedule: plugin.Schedule, order: int, hybrid: bool) -> list[Step]:
     """Up to a few past the last gate. Backward Euler steps over corners, as SimPEG's does."""
     assert schedule.nodes is not None
     nodes, corners = schedule.nodes, schedule.waveform.corners
@@ -37,7 +38,7 @@ def given_steps(schedule: emplug.Schedule, order: int, hybrid: bool) -> list[Ste
     return steps
 
 
-def automatic_steps(schedule: emplug.Schedule, order: int, hybrid: bool, tolerance: float) -> list[Step]:
+def automatic_steps(schedule: plugin.Schedule, order: int, hybrid: bool, tolerance: float) -> list[Step]:
     """Each a fixed fraction of the time since the last corner, or of the time from there to the next gate."""
     waveform, gates = schedule.waveform, schedule.gates
     corners = waveform.corners[waveform.corners < gates[-1]]

@@ -19,35 +19,36 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 import emplug
+from emplug import plugin
 
 
-class PotentialsSolver(emplug.LinearSolver):
+class PotentialsSolver(plugin.LinearSolver):
     """Iterative, with time and memory in proportion to the mesh: the solver for large models."""
 
     name = "potentials"
     needs: ClassVar[Mapping[str, str]] = {"edge-form": "it splits a field on edges into its potentials"}
 
-    tolerance = emplug.options.number(
+    tolerance = plugin.options.number(
         "The relative error allowed in each datum; the field and the residual get a tenth of it.",
         1e-5,
         above=0,
         below=1,
     )
-    max_iterations = emplug.options.integer("Iterations after which a solve is given up.", 1000, minimum=1)
-    cycle = emplug.options.choice(
+    max_iterations = plugin.options.integer("Iterations after which a solve is given up.", 1000, minimum=1)
+    cycle = plugin.options.choice(
         "How the scalar problems are solved; 'auto' takes the fastest that suits the mesh and the model.",
         ("auto", "transforms", "structured", "algebraic"),
         "auto",
     )
 
-    def cost(self, pencil: emplug.Pencil, shift: complex) -> emplug.Cost | None:
+    def cost(self, pencil: plugin.Pencil, shift: complex) -> plugin.Cost | None:
         if (form := pencil.edge_form(shift)) is None:
             return None
         from emplug_potentials.forecast import forecast
 
         return forecast(form.pencil, self.cycle, not shift.imag)
 
-    def prepare(self, pencil: emplug.Pencil, shift: complex, workload: emplug.Workload) -> emplug.Inverse:
+    def prepare(self, pencil: plugin.Pencil, shift: complex, workload: plugin.Workload) -> plugin.Inverse:
         if (form := pencil.edge_form(shift)) is None:
             raise emplug.InputError(f"'potentials' needs an EdgePencil, not a {type(pencil).__name__}. Use 'direct'.")
         from emplug_potentials.inverse import PotentialsInverse
@@ -55,6 +56,6 @@ class PotentialsSolver(emplug.LinearSolver):
         return PotentialsInverse(form, shift, self.tolerance, self.max_iterations, self.cycle)
 
 
-@emplug.hookimpl
-def emplug_methods() -> list[type[emplug.Method]]:
+@plugin.hookimpl
+def emplug_methods() -> list[type[plugin.Method]]:
     return [PotentialsSolver]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from emplug import threads
+from emplug.plugin import threads
 from emplug_potentials import sparse_kernels as kernels
 from emplug_potentials.coarsening import interpolation
 from emplug_potentials.dense import coarsest_inverse

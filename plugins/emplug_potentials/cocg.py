@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from emplug import threads
+from emplug.plugin import threads
 from emplug_potentials import vector_kernels as kernels
 
 
@@ -23,7 +23,7 @@ class Workspace(Protocol):
 
 
 @dataclass(frozen=True)
-class Step:
+class SearchStep:
     """One iteration, seen just before x moves by ``length * direction``. The norms are by column."""
 
     length: np.ndarray
@@ -61,7 +61,7 @@ def _norms(columns: np.ndarray) -> np.ndarray:
     return np.sqrt([np.vdot(column, column).real for column in columns.T])
 
 
-def cocg(operator: Workspace, x: np.ndarray, r: np.ndarray, active: np.ndarray) -> Iterator[Step]:
+def cocg(operator: Workspace, x: np.ndarray, r: np.ndarray, active: np.ndarray) -> Iterator[SearchStep]:
     """Improve x in place, given its residual r. The caller ends a column by clearing its flag in `active`."""
     width = x.shape[1]
 
@@ -84,5 +84,5 @@ def cocg(operator: Workspace, x: np.ndarray, r: np.ndarray, active: np.ndarray) 
         operator.apply(p, work)
         alpha = ratio(rho, summed(kernels.dots, [alpha], p, work))
         residual_norm = np.sqrt(summed(kernels.reduce_residual, [alpha], work, r))
-        yield Step(alpha, p, residual_norm, abs(alpha) * p_norm, solution_norm)
+        yield SearchStep(alpha, p, residual_norm, abs(alpha) * p_norm, solution_norm)
     summed(kernels.advance, [alpha, np.zeros_like(alpha)], work, p, x)

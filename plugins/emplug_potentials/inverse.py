@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 import emplug
-from emplug import threads
+from emplug import plugin
+from emplug.plugin import threads
 from emplug_potentials import operators
 from emplug_potentials.cocg import Workspace, cocg, start
 from emplug_potentials.forecast import forecast
@@ -38,10 +39,10 @@ class _WithRemainder:
         self.workspace.precondition(r, scale, out)
 
 
-class PotentialsInverse(emplug.Inverse):
+class PotentialsInverse(plugin.Inverse):
     """A(s)^-1 by preconditioned COCG."""
 
-    def __init__(self, form: emplug.EdgeForm, shift: complex, tolerance: float, limit: int, cycle: str) -> None:
+    def __init__(self, form: plugin.EdgeForm, shift: complex, tolerance: float, limit: int, cycle: str) -> None:
         self._form, self._pencil = form, form.pencil
         self._tolerance, self._limit, self._cycle = tolerance, limit, cycle
         self._shift = complex(shift) if shift.imag else float(shift.real)
@@ -52,13 +53,13 @@ class PotentialsInverse(emplug.Inverse):
     def nbytes(self) -> int:
         return operators.held_bytes(self._operator)
 
-    def solve(self, block: emplug.Block) -> emplug.Solution:
+    def solve(self, block: plugin.Block) -> plugin.Solution:
         if np.iscomplexobj(block.rhs) and isinstance(self._shift, float):
             raise emplug.InputError("With a real shift, 'potentials' takes real right-hand sides. Solve each part.")
         solution = self._solve_for_field(self._form.restate(block))
         return dataclasses.replace(solution, x=self._form.restore(solution.x, block))
 
-    def _solve_for_field(self, block: emplug.Block) -> emplug.Solution:
+    def _solve_for_field(self, block: plugin.Block) -> plugin.Solution:
         with threads.serial_blas():
             spent = 0
             if self._may_escalate():
@@ -73,10 +74,10 @@ class PotentialsInverse(emplug.Inverse):
             self._cycle == "auto"
             and not isinstance(self._operator, SparseOperator)
             and self._limit > 2 * _PATIENCE
-            and 2 * forecast(self._pencil, "algebraic").memory < emplug.free_memory()
+            and 2 * forecast(self._pencil, "algebraic").memory < plugin.free_memory()
         )
 
-    def _solve(self, block: emplug.Block, limit: int, spent: int = 0) -> emplug.Solution:
+    def _solve(self, block: plugin.Block, limit: int, spent: int = 0) -> plugin.Solution:
         count, tolerance = block.rhs.shape[1], block.tolerance or self._tolerance
         x = np.zeros(block.rhs.shape, type(self._shift), order="F")
         iterations, residuals, done = np.zeros(count, int), np.zeros(count), np.zeros(count)
@@ -106,18 +107,18 @@ class PotentialsInverse(emplug.Inverse):
                 return residual
 
             # The recurrence for the residual drifts by rounding, so compute it afresh.
-            residuals[columns] = emplug.accepted_residual(apply, solution, rhs, tolerance, "potentials")
+            residuals[columns] = plugin.accepted_residual(apply, solution, rhs, tolerance, "potentials")
             x[:, columns], iterations[columns] = solution, [spent + rule.iterations for rule in rules]
 
         side_by_side, one_by_one = self._batches(count)
         threads.each(solve_batch, side_by_side)
         for columns in one_by_one:
             solve_batch(columns)
-        return emplug.Solution(x, "potentials", list(iterations), list(residuals), self._operator.description)
+        return plugin.Solution(x, "potentials", list(iterations), list(residuals), self._operator.description)
 
     def _batches(self, count: int) -> tuple[list[slice], list[slice]]:
         """Batches that get a thread each, which needs no waiting, and those left over, which share all threads."""
-        affordable = max(1, int(emplug.free_memory() / 4 / (_BYTES_PER_EDGE * self._pencil.size)))
+        affordable = max(1, int(plugin.free_memory() / 4 / (_BYTES_PER_EDGE * self._pencil.size)))
         batches, first, team = [], 0, threads.count()
         while first < count:
             # Kernels are compiled for each width, so keep to powers of two.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import emplug
+from emplug import plugin
 from emplug_potentials.forecast import has_stencils
 from emplug_potentials.sparse_operator import SparseGrid, SparseOperator
 from emplug_potentials.tensor_grid import TensorGrid
@@ -19,7 +20,7 @@ Operator = TensorOperator | SparseOperator
 _grids: weakref.WeakValueDictionary[tuple[int, Callable], Any] = weakref.WeakValueDictionary()
 
 
-def build(pencil: emplug.EdgePencil, shift: complex, cycle: str) -> Operator:
+def build(pencil: plugin.EdgePencil, shift: complex, cycle: str) -> Operator:
     """The operator with the given kind of cycle."""
     if cycle == "algebraic" or (cycle == "auto" and not has_stencils(pencil)):
         return SparseOperator(_grid(pencil, SparseGrid), shift)
@@ -30,7 +31,7 @@ def build(pencil: emplug.EdgePencil, shift: complex, cycle: str) -> Operator:
     return TensorOperator(_grid(pencil, TensorGrid), shift, cycle)
 
 
-def _grid(pencil: emplug.EdgePencil, kind: Callable) -> Any:
+def _grid(pencil: plugin.EdgePencil, kind: Callable) -> Any:
     grid = _grids.get((id(pencil), kind))
     if grid is None:
         grid = _grids[id(pencil), kind] = kind(pencil)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-import emplug
-from emplug import threads
+from emplug import plugin
+from emplug.plugin import threads
 from emplug_potentials import sparse_kernels as kernels
 from emplug_potentials.algebraic import AlgebraicHierarchy, AlgebraicMultigrid
 from emplug_potentials.sparse_kernels import compact, csr
@@ -16,7 +16,7 @@ from emplug_potentials.sparse_kernels import compact, csr
 class SparseGrid:
     """The matrices and multigrid levels of an edge pencil. None depends on the shift."""
 
-    def __init__(self, pencil: emplug.EdgePencil) -> None:
+    def __init__(self, pencil: plugin.EdgePencil) -> None:
         self.pencil = pencil
         mesh = pencil.mesh
         curl, gradient = compact(mesh.edge_curl), compact(mesh.nodal_gradient)
@@ -29,7 +29,7 @@ class SparseGrid:
         reluctivity = pencil.materials.inverse_permeability.values[:, :3].mean(axis=1)
         to_nodes = mesh.average_node_to_cell.T
         gauge = sp.diags_array((to_nodes @ (mesh.cell_volumes * reluctivity)) / (to_nodes @ mesh.cell_volumes) ** 2)
-        flux = emplug.InnerProduct(mesh, "edges").matrix @ gradient
+        flux = plugin.InnerProduct(mesh, "edges").matrix @ gradient
         curl_transpose, pieces = compact(curl.T), threads.count()
 
         def hierarchy(edges: slice | None) -> AlgebraicHierarchy:

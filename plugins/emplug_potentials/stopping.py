@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-import emplug
-from emplug_potentials.cocg import Step
+from emplug import plugin
+from emplug_potentials.cocg import SearchStep
 
 # A norm over the whole mesh hides the weaker places, so the residual and the field are held tighter.
 _NORM_MARGIN = 10
@@ -19,7 +19,7 @@ class Stopping:
     estimate the error before them, and the iterate after them is better still.
     """
 
-    def __init__(self, column: int, rhs_norm: float, watch: emplug.Watch | None, tolerance: float) -> None:
+    def __init__(self, column: int, rhs_norm: float, watch: plugin.ConvergenceMonitor | None, tolerance: float) -> None:
         self._column, self._rhs_norm, self._watch, self._tolerance = column, rhs_norm, watch, tolerance
         self._changes: list[float] = []
         self.residual = self.error = math.inf
@@ -38,7 +38,7 @@ class Stopping:
         worst = min(1.0, max(_NORM_MARGIN * self.residual, self.error, self._tolerance))
         return math.log(worst) / math.log(self._tolerance)
 
-    def observe(self, x: np.ndarray, step: Step) -> None:
+    def observe(self, x: np.ndarray, step: SearchStep) -> None:
         column = self._column
         self.residual = step.residual_norm[column] / self._rhs_norm
         moved, size = step.step_norm[column], step.solution_norm[column]

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-import emplug
+from emplug import plugin
 from emplug_potentials.multigrid import Hierarchy, Multigrid
 from emplug_potentials.network import Network
 
@@ -15,7 +15,7 @@ class TensorGrid:
     Directions count x, y, z, so direction d runs along array axis 2 - d.
     """
 
-    def __init__(self, pencil: emplug.EdgePencil) -> None:
+    def __init__(self, pencil: plugin.EdgePencil) -> None:
         self.pencil = pencil
         mesh = pencil.mesh
         self.h = tuple(np.array(h, float) for h in mesh.h)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import emplug
-from emplug import threads
+from emplug.plugin import threads
 from emplug_potentials import stencils
 from emplug_potentials.multigrid import Multigrid
 from emplug_potentials.tensor_grid import TensorGrid, split

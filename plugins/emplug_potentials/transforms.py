@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from emplug import threads
+from emplug.plugin import threads
 from emplug_potentials.compiled import kernel
 from emplug_potentials.tensor_grid import TensorGrid
 

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks import cases
 from emplug import cli
-from emplug.files import atomic_write
+from emplug.runtime.files import atomic_write
 
 
 def emplug_command(*arguments):

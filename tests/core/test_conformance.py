@@ -9,7 +9,7 @@ from discretize import TensorMesh
 import emplug
 from benchmarks import mixes
 from emplug import cli, scaffold, testing
-from emplug.logs.layering import airborne_survey
+from emplug.cli.layering import airborne_survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::emplug.AccuracyWarning")
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import emplug
-from emplug.local import Nesting, Patches
+from emplug.numerics.local import Nesting, Patches
 from tests import models
 
 

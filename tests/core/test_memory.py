@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import emplug
-from emplug import memory
+from emplug.runtime import memory
 
 
 @pytest.mark.parametrize(("text", "size"), [("4 GiB", 2**32), ("1.5MB", 1.5e6), (" 2 g", 2e9), ("17", 17), (3e3, 3000)])

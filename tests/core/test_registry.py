@@ -120,5 +120,6 @@ def test_every_public_name_loads():
     assert {name for name, thing in loaded.items() if not getattr(thing, "__name__", "").endswith(name)} == {
         "hookimpl",
         "Unknown",
+        "Watch",
     }
     assert pickle.loads(pickle.dumps(emplug.create("potentials", tolerance=1e-3))).tolerance == 1e-3

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from simpeg.electromagnetics.utils import segmented_line_current_source_term
 
-from emplug.wires import wire_currents
+from emplug.survey.wires import wire_currents
 from tests import models
 
 MESH = models.tensor_mesh()

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import emplug
+from emplug import moved
 from tests.released import surface
 
 RELEASED = json.loads(Path(__file__).with_name("f3467ad.json").read_text())
@@ -79,10 +80,22 @@ def test_commands_and_flags():
 def test_module_paths_keep_their_names():
     for path, names in RELEASED["modules"].items():
         module = importlib.import_module(path)
-        assert [name for name in names if not hasattr(module, name)] == [], path
-        if not path.startswith("emplug_"):
+        if path.startswith("emplug_"):
+            assert [name for name in names if not hasattr(module, name)] == [], path
+        else:
             public = [name for name in names if name in RELEASED["names"]]
             assert all(getattr(module, name) is getattr(emplug, name) for name in public), path
+
+
+def test_an_old_path_gives_the_module_that_took_its_place():
+    from emplug.cluster import simulation
+    from emplug.threads import each
+
+    from emplug.cases import ubc
+
+    assert (ubc, each) == (importlib.import_module("emplug.io.ubc"), emplug.plugin.threads.each)
+    assert simulation.DistributedSimulation is emplug.DistributedSimulation
+    assert set(moved.MODULES) <= {path.removeprefix("emplug.") for path in RELEASED["modules"]}
 
 
 @pytest.mark.parametrize(

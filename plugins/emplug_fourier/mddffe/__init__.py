@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar, cast
 
 import emplug
+from emplug import plugin
 
 if TYPE_CHECKING:
     from discretize.base import BaseMesh
@@ -20,22 +21,22 @@ if TYPE_CHECKING:
     from emplug_fourier.mddffe.pencil import FourierPencil
 
 
-class MDDFFE(emplug.Discretization):
+class MDDFFE(plugin.Discretization):
     """Triangles times Fourier modes where the earth is 2D, and prisms in its 3D subdomains."""
 
     name = "mddffe"
     offers = frozenset({"secondary-field", "fourier-pencil"})
 
-    subdomains = emplug.options.value(
+    subdomains = plugin.options.value(
         "Where the earth may be 3D: boxes (left, right, bottom, top) in the section, or 'all'; "
         "without it, where the model and its map vary along strike."
     )
-    strike = emplug.options.choice("The axis along which the earth is mostly constant.", ("x", "y"), "y")
-    period = emplug.options.number("The series' period in metres; without it, one to suit the survey.", above=0)
-    modes = emplug.options.integer("M, for a constant, M cosines and M sines; without it, enough.", minimum=1)
-    refinement = emplug.options.number("Divides the size of every triangle and prism.", 1.0, above=0.2)
-    order = emplug.options.integer("The elements' order, 1, 2 or 3.", 3, minimum=1)
-    coupling = emplug.options.choice(
+    strike = plugin.options.choice("The axis along which the earth is mostly constant.", ("x", "y"), "y")
+    period = plugin.options.number("The series' period in metres; without it, one to suit the survey.", above=0)
+    modes = plugin.options.integer("M, for a constant, M cosines and M sines; without it, enough.", minimum=1)
+    refinement = plugin.options.number("Divides the size of every triangle and prism.", 1.0, above=0.2)
+    order = plugin.options.integer("The elements' order, 1, 2 or 3.", 3, minimum=1)
+    coupling = plugin.options.choice(
         "'nested' takes the modes from the prisms' own space; 'published' joins true sinusoids to the prisms.",
         ("nested", "published"),
         "nested",
@@ -47,37 +48,37 @@ class MDDFFE(emplug.Discretization):
         check_mesh(mesh)
         check_options(self)
 
-    def prepare(self, mesh: BaseMesh, materials: emplug.Materials, survey: BaseSurvey) -> emplug.Discretization:
+    def prepare(self, mesh: BaseMesh, materials: plugin.Materials, survey: BaseSurvey) -> plugin.Discretization:
         from emplug_fourier.mddffe.prepared import Prepared
 
         return Prepared(MDDFFE(**self.options), mesh, materials, survey)
 
-    def discretize(self, mesh: BaseMesh, materials: emplug.Materials) -> emplug.System:
+    def discretize(self, mesh: BaseMesh, materials: plugin.Materials) -> plugin.System:
         raise emplug.InputError("'mddffe' shapes its elements to a survey. Discretize with what prepare() returns.")
 
 
-class CondensedSolver(emplug.LinearSolver):
+class CondensedSolver(plugin.LinearSolver):
     """For `mddffe`: factorises each Fourier mode by itself, and iterates only in the 3D bodies."""
 
     name = "condensed"
     needs: ClassVar[Mapping[str, str]] = {"fourier-pencil": "it solves one Fourier mode at a time"}
 
-    tolerance = emplug.options.number("The relative error left in the bodies' field.", 1e-11, above=0, below=1e-7)
-    max_iterations = emplug.options.integer("Iterations before giving up.", 5000, minimum=1)
+    tolerance = plugin.options.number("The relative error left in the bodies' field.", 1e-11, above=0, below=1e-7)
+    max_iterations = plugin.options.integer("Iterations before giving up.", 5000, minimum=1)
 
-    def cost(self, pencil: emplug.Pencil, shift: complex) -> emplug.Cost | None:
+    def cost(self, pencil: plugin.Pencil, shift: complex) -> plugin.Cost | None:
         if (own := _in_modes(pencil)) is None:
             return None
         from emplug_fourier.mddffe.condensed import forecast
 
         return forecast(own)
 
-    def prepare(self, pencil: emplug.Pencil, shift: complex, workload: emplug.Workload) -> emplug.Inverse:
+    def prepare(self, pencil: plugin.Pencil, shift: complex, workload: plugin.Workload) -> plugin.Inverse:
         from emplug_fourier.mddffe.condensed import Condensed, forecast
 
         if (own := _in_modes(pencil)) is None:
             raise emplug.InputError("'condensed' needs 'mddffe' with coupling='nested'. Use linear_solver='direct'.")
-        if (needed := forecast(own).memory) > emplug.free_memory():
+        if (needed := forecast(own).memory) > plugin.free_memory():
             raise emplug.InsufficientMemoryError(
                 f"The {pencil.size:,} unknowns of 'mddffe' need about {needed / 2**30:.1f} GiB, which is not free. "
                 "Lower its `order` or `refinement`, or use discretization='mfv'."
@@ -85,6 +86,6 @@ class CondensedSolver(emplug.LinearSolver):
         return Condensed(own, shift, self.tolerance, self.max_iterations)
 
 
-def _in_modes(pencil: emplug.Pencil) -> FourierPencil | None:
+def _in_modes(pencil: plugin.Pencil) -> FourierPencil | None:
     """The pencil, if it can be written in modes alone. Asking imports nothing for other discretizations' sake."""
     return cast("FourierPencil", pencil) if getattr(pencil, "nested", False) else None

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from emplug import tensors
+from emplug.plugin import tensors
 from emplug_fourier.mddffe.raster import ROUNDING
 from emplug_fourier.mddffe.space import Quantity, Space
 from emplug_fourier.mddffe.strike import Family

@@ -7,8 +7,9 @@ from discretize import TensorMesh, TreeMesh
 from discretize.base import BaseMesh
 
 import emplug
+from emplug import plugin
 from emplug_fourier.mddffe import MDDFFE
-from emplug_fourier.mddffe.earth import Earth
+from emplug_fourier.mddffe.earth import RasterEarth
 from emplug_fourier.mddffe.raster import frame
 from emplug_fourier.mddffe.survey import Geometry
 
@@ -81,10 +82,10 @@ def check_period(method: MDDFFE, period: float, centre: float, geometry: Geometr
         )
 
 
-def check_size(method: MDDFFE, earth: Earth) -> None:
+def check_size(method: MDDFFE, earth: RasterEarth) -> None:
     """Every corner is a vertex in every layer of prisms. Count those before spending minutes on the triangles."""
     corners, layers = len(earth.corners().strength), earth.raster.cells.shape[1]
-    if (unknowns := 3 * method.order**3 * corners * layers) * _BYTES_PER_UNKNOWN > emplug.free_memory():
+    if (unknowns := 3 * method.order**3 * corners * layers) * _BYTES_PER_UNKNOWN > plugin.free_memory():
         raise emplug.InsufficientMemoryError(
             f"This earth has {corners:,} corners in the section and {layers} parts along strike, for which 'mddffe' "
             f"needs over {unknowns:,} unknowns. Use discretization='mfv', a lower `order`, or a map of fewer cells."

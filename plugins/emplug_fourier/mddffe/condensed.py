@@ -9,7 +9,8 @@ the bodies' contrast, and not with the number of elements.
 import numpy as np
 
 import emplug
-from emplug import tensors
+from emplug import plugin
+from emplug.plugin import tensors
 from emplug_fourier.mddffe import weights
 from emplug_fourier.mddffe.assembly import mode_matrices
 from emplug_fourier.mddffe.modes import Modes
@@ -21,7 +22,7 @@ from emplug_fourier.mddffe.strike import NestedModes
 _RESIDUAL, _REFINEMENTS = 1e-7, 3
 
 
-def forecast(pencil: FourierPencil) -> emplug.Cost:
+def forecast(pencil: FourierPencil) -> plugin.Cost:
     """From the unknowns, the bodies' share of them, and their contrast."""
     bodies, contrast = np.zeros(len(pencil.space.plane.corners), bool), 1.0
     for values in pencil.weights.values():
@@ -33,7 +34,7 @@ def forecast(pencil: FourierPencil) -> emplug.Cost:
     inner = bodies.sum() * pencil.space.plane.size / len(bodies) * pencil.space.strike.elements
     # Beyond some contrast the spectrum falls into clusters, and the count stops growing.
     iterations = min(5 * np.sqrt(contrast), 2000)
-    return emplug.Cost(3e-6 * pencil.size, 5e-7 * pencil.size + 8e-7 * iterations * inner, 1500 * (pencil.size + inner))
+    return plugin.Cost(3e-6 * pencil.size, 5e-7 * pencil.size + 8e-7 * iterations * inner, 1500 * (pencil.size + inner))
 
 
 def _split(space: Space, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -45,7 +46,7 @@ def _split(space: Space, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return plain, np.where(abs(excess) > ROUNDING * abs(plain[:, None]), excess, 0)
 
 
-class Condensed(emplug.Inverse):
+class Condensed(plugin.Inverse):
     """A(shift)^-1. The iteration stops when its error has fallen by `tolerance`."""
 
     def __init__(self, pencil: FourierPencil, shift: complex, tolerance: float, max_iterations: int) -> None:
@@ -72,12 +73,12 @@ class Condensed(emplug.Inverse):
     def nbytes(self) -> int:
         return self._modes.nbytes
 
-    def solve(self, block: emplug.Block) -> emplug.Solution:
-        with emplug.threads.serial_blas():
-            columns, iterations, residuals = zip(*emplug.threads.each(self._column, block.rhs.T), strict=True)
+    def solve(self, block: plugin.Block) -> plugin.Solution:
+        with plugin.threads.serial_blas():
+            columns, iterations, residuals = zip(*plugin.threads.each(self._column, block.rhs.T), strict=True)
         x = np.transpose(columns)
         x = x if np.iscomplexobj(block.rhs) else x.real
-        return emplug.Solution(x, "condensed", iterations, residuals, f"{len(self._inner):,} unknowns in bodies")
+        return plugin.Solution(x, "condensed", iterations, residuals, f"{len(self._inner):,} unknowns in bodies")
 
     def _column(self, rhs: np.ndarray) -> tuple[np.ndarray, int, float]:
         load = self._converted(rhs, to_modes=True)
@@ -90,7 +91,7 @@ class Condensed(emplug.Inverse):
             if (error := np.linalg.norm(residual) / max(np.linalg.norm(load), np.finfo(float).tiny)) <= _RESIDUAL:
                 break
         else:
-            (error,) = emplug.accepted_residual(self._times, x[:, None], load[:, None], _RESIDUAL, "condensed")
+            (error,) = plugin.accepted_residual(self._times, x[:, None], load[:, None], _RESIDUAL, "condensed")
         return self._converted(x, to_modes=False), iterations, float(error)
 
     def _scattering(self, residual: np.ndarray) -> tuple[np.ndarray, int]:
@@ -99,7 +100,7 @@ class Condensed(emplug.Inverse):
         currents, direction, plain_image = np.zeros((3, len(residual)), complex)
         first, last = 0.0, 1.0
         for iteration in range(self._max_iterations + 1):
-            emplug.threads.checkpoint()
+            plugin.threads.checkpoint()
             smoothed = self._modes.solve(residual, inner=True)
             error, product = abs(np.vdot(residual, smoothed)) ** 0.5, residual @ smoothed
             if error <= self._tolerance * (first := first or error):

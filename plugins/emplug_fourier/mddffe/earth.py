@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.constants import mu_0
 
-import emplug
-from emplug import tensors
+from emplug import plugin
+from emplug.plugin import tensors
 from emplug_fourier.mddffe.raster import Raster
 
 # A map and its inverse, such as exp(log(sigma)), leave this much.
@@ -26,7 +26,7 @@ class Edges(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Earth:
+class RasterEarth:
     """A model on the fewest boxes that hold it.
 
     Attributes
@@ -50,8 +50,8 @@ class Earth:
 
     @classmethod
     def of(
-        cls, fine: Raster, axes: list[int], materials: emplug.Materials, background: np.ndarray | None, changes: list
-    ) -> "Earth":
+        cls, fine: Raster, axes: list[int], materials: plugin.Materials, background: np.ndarray | None, changes: list
+    ) -> "RasterEarth":
         """`changes` are the map's patterns that the elements are to follow, from `patterns`."""
         properties = [*values_of(materials), *changes, *([] if background is None else [background])]
         raster = fine.merged(fine.jumps(*properties))
@@ -91,12 +91,12 @@ class Earth:
         )
 
 
-def values_of(materials: emplug.Materials) -> tuple[np.ndarray, np.ndarray]:
+def values_of(materials: plugin.Materials) -> tuple[np.ndarray, np.ndarray]:
     """The conductivity and the inverse permeability."""
     return materials.conductivity.values, materials.inverse_permeability.values
 
 
-def patterns(materials: emplug.Materials) -> list[np.ndarray]:
+def patterns(materials: plugin.Materials) -> list[np.ndarray]:
     """Each property's change for a random step of the model. Cells that always move together get equal values."""
     parts = [part for part in (materials.conductivity, materials.inverse_permeability) if part.jacobian is not None]
     steps = (np.random.default_rng(0).uniform(1, 2, part.jacobian.shape[1]) for part in parts)

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-import emplug
+from emplug import plugin
 from emplug_fourier.mddffe import kernels
 from emplug_fourier.mddffe.space import Space
 
@@ -31,7 +31,7 @@ class Modes:
         by_columns = sp.csr_array((np.ones(len(entries), bool), entries, ends), triangle.shape).tocsc()
         by_rows = by_columns.tocsr()
         # Each thread takes every so-manieth mode, because the higher ones have fewer unknowns.
-        step = max(1, min(emplug.threads.count(), len(k) // _NARROWEST))
+        step = max(1, min(plugin.threads.count(), len(k) // _NARROWEST))
 
         def factorise(first: int) -> tuple:
             modes = slice(first, len(k), step)
@@ -43,7 +43,7 @@ class Modes:
             kernels.factorise(matrix, k[modes].copy(), (by_rows.indptr, by_rows.indices), layout, lower, inverses)
             return (layout, lower, inverses), whole, tail
 
-        self._groups = emplug.threads.each(factorise, range(step))
+        self._groups = plugin.threads.each(factorise, range(step))
 
     @property
     def nbytes(self) -> int:
@@ -67,7 +67,7 @@ class Modes:
             kernels.substitute(*group[0], x)
             solution[numbers] = x
 
-        emplug.threads.each(substitute, self._groups)
+        plugin.threads.each(substitute, self._groups)
         return solution[:-1]
 
 

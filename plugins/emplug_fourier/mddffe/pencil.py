@@ -5,13 +5,13 @@ import functools
 import numpy as np
 import scipy.sparse as sp
 
-import emplug
+from emplug import plugin
 from emplug_fourier.mddffe.assembly import assemble
 from emplug_fourier.mddffe.space import Quantity, Space
 from emplug_fourier.mddffe.strike import NestedModes
 
 
-class FourierPencil(emplug.Pencil):
+class FourierPencil(plugin.Pencil):
     """`weights` are the conductivity and the inverse permeability in the prisms, shaped (triangles, layers, c)."""
 
     def __init__(self, space: Space, weights: dict[Quantity, np.ndarray]) -> None:

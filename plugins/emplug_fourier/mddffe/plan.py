@@ -6,8 +6,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.constants import mu_0
 
+from emplug.plugin import AIR
 from emplug_fourier.mddffe import MDDFFE, checks
-from emplug_fourier.mddffe.earth import Earth
+from emplug_fourier.mddffe.earth import RasterEarth
 from emplug_fourier.mddffe.grading import Grading
 from emplug_fourier.mddffe.plane import Plane
 from emplug_fourier.mddffe.raster import frame
@@ -21,13 +22,12 @@ from emplug_fourier.mddffe.triangles import Cutter
 # The domain reaches three skin depths of the ground beyond the survey, within these multiples of the survey's size.
 _MARGINS = 5.0, 50.0
 # Less than this many S/m is air, which does not damp the field.
-_AIR = 1e-6
 # Elements of lower order are this much smaller.
 _BY_ORDER = {1: 4.0, 2: 1.7, 3: 1.0}
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class ElementPlan:
     """The space for an earth.
 
     Attributes
@@ -38,7 +38,7 @@ class Plan:
         The subdomains.
     """
 
-    earth: Earth
+    earth: RasterEarth
     space: Space
     boxes: tuple[np.ndarray, ...]
     three_d: np.ndarray
@@ -59,7 +59,7 @@ class Plan:
         )
 
 
-def plan(method: MDDFFE, earth: Earth, geometry: Geometry, secondary: bool, cell: float) -> Plan:
+def plan(method: MDDFFE, earth: RasterEarth, geometry: Geometry, secondary: bool, cell: float) -> ElementPlan:
     """`cell` is the mesh's smallest width."""
     checks.check_size(method, earth)
     if not secondary:
@@ -85,21 +85,23 @@ def plan(method: MDDFFE, earth: Earth, geometry: Geometry, secondary: bool, cell
         len(strike.wavenumbers[: method.modes and 2 * method.modes + 1]),
     )
     space = Space.joining(plane, strike, frame(method.strike), three_d, modes)
-    return Plan(earth, space, (x[:, None], y, z[:, None]), three_d)
+    return ElementPlan(earth, space, (x[:, None], y, z[:, None]), three_d)
 
 
-def _domain(earth: Earth, geometry: Geometry, size: float) -> tuple[np.ndarray, np.ndarray]:
+def _domain(earth: RasterEarth, geometry: Geometry, size: float) -> tuple[np.ndarray, np.ndarray]:
     """The corners of a box that holds the survey and every jump, with room for the field to fade."""
     points = geometry.points
     lower, upper = points.min(axis=0), points.max(axis=0)
-    ground = earth.diffusion[..., 0][earth.diffusion[..., 0] > _AIR * mu_0]
+    ground = earth.diffusion[..., 0][earth.diffusion[..., 0] > AIR * mu_0]
     skin = np.sqrt(2 / (geometry.frequencies[0] * ground.min())) if len(ground) else np.inf
     margin = np.clip(3 * skin, _MARGINS[0] * size, _MARGINS[1] * size)
     first, last = np.transpose([(p.min(initial=np.inf), p.max(initial=-np.inf)) for p in earth.raster.planes])
     return np.minimum(lower - margin, first - margin / 2), np.maximum(upper + margin, last + margin / 2)
 
 
-def _triangles(earth: Earth, sizes: Grading, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _triangles(
+    earth: RasterEarth, sizes: Grading, lower: np.ndarray, upper: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     raster = earth.raster
     lines = [sizes.along(n).grid(np.r_[lower[n], raster.planes[2 * n], upper[n]]) for n in (0, 1)]
     x, z = (raster.index(2 * n, (line[1:] + line[:-1]) / 2) for n, line in enumerate(lines))
@@ -109,7 +111,7 @@ def _triangles(earth: Earth, sizes: Grading, lower: np.ndarray, upper: np.ndarra
     return Cutter(lines, [upright, level]).triangles(sizes)
 
 
-def _period(method: MDDFFE, earth: Earth, geometry: Geometry, sizes: Grading, span: tuple) -> np.ndarray:
+def _period(method: MDDFFE, earth: RasterEarth, geometry: Geometry, sizes: Grading, span: tuple) -> np.ndarray:
     """The ends of the period, and between them the places at which prisms must end."""
     ends, centre = earth.raster.planes[1], (geometry.sources[:, 1].min() + geometry.sources[:, 1].max()) / 2
     period = 2 * max(centre - span[0], span[1] - centre)

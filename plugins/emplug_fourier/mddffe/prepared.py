@@ -11,11 +11,12 @@ import numpy as np
 from discretize.base import BaseMesh
 
 import emplug
+from emplug import plugin
 from emplug_fourier.mddffe import MDDFFE, checks
-from emplug_fourier.mddffe.earth import Earth, patterns, skewed, values_of
-from emplug_fourier.mddffe.plan import Plan, plan
+from emplug_fourier.mddffe.earth import RasterEarth, patterns, skewed, values_of
+from emplug_fourier.mddffe.plan import ElementPlan, plan
 from emplug_fourier.mddffe.raster import Raster, frame
-from emplug_fourier.mddffe.secondary import SecondarySystem
+from emplug_fourier.mddffe.secondary import SecondaryFourierSystem
 from emplug_fourier.mddffe.survey import Geometry
 from emplug_fourier.mddffe.system import FullSystem
 
@@ -23,12 +24,12 @@ from emplug_fourier.mddffe.system import FullSystem
 _GROWN, _SKINS_PER_ORDER = 4.0, 0.5
 
 
-class Prepared(emplug.Discretization):
+class Prepared(plugin.Discretization):
     """Holds the survey's geometry, and the plan for the last background."""
 
     name = MDDFFE.name
 
-    def __init__(self, method: MDDFFE, mesh: BaseMesh, materials: emplug.Materials, survey: Any) -> None:
+    def __init__(self, method: MDDFFE, mesh: BaseMesh, materials: plugin.Materials, survey: Any) -> None:
         super().__init__()
         self._method, self._first, self._axes = method, materials, frame(method.strike)
         self._raster, self._geometry = Raster.of(mesh, self._axes), Geometry.of(survey, self._axes)
@@ -38,25 +39,27 @@ class Prepared(emplug.Discretization):
         self._centres = np.stack(np.meshgrid(*((x[1:] + x[:-1]) / 2 for x in ends[::2]), indexing="ij"), -1)
         self._changes = patterns(materials)
         self._refusal = self._why_not_invertible()
-        self._fixed: tuple[emplug.Background | None, Plan, list[np.ndarray]] | None = None
+        self._fixed: tuple[plugin.Background | None, ElementPlan, list[np.ndarray]] | None = None
 
     def check_mesh(self, mesh: BaseMesh) -> None:
         self._method.check_mesh(mesh)
 
-    def discretize(self, mesh: BaseMesh, materials: emplug.Materials) -> emplug.System:
+    def discretize(self, mesh: BaseMesh, materials: plugin.Materials) -> plugin.System:
         return FullSystem(mesh, materials, self._plan(materials, None), self._refusal)
 
     def discretize_anomaly(
-        self, mesh: BaseMesh, materials: emplug.Materials, background: emplug.Background, cache: emplug.Cache
-    ) -> emplug.System:
-        kept = emplug.Cache(0) if self._refusal else cache
-        return SecondarySystem(mesh, materials, self._plan(materials, background), self._refusal, background, kept)
+        self, mesh: BaseMesh, materials: plugin.Materials, background: plugin.Background, cache: plugin.Cache
+    ) -> plugin.System:
+        kept = plugin.Cache(0) if self._refusal else cache
+        return SecondaryFourierSystem(
+            mesh, materials, self._plan(materials, background), self._refusal, background, kept
+        )
 
-    def _plan(self, materials: emplug.Materials, background: emplug.Background | None) -> Plan:
+    def _plan(self, materials: plugin.Materials, background: plugin.Background | None) -> ElementPlan:
         conductivity = None if background is None else background.conductivity
 
-        def planned(model: emplug.Materials, changes: list[np.ndarray]) -> Plan:
-            earth = Earth.of(self._raster, self._axes, model, conductivity, changes)
+        def planned(model: plugin.Materials, changes: list[np.ndarray]) -> ElementPlan:
+            earth = RasterEarth.of(self._raster, self._axes, model, conductivity, changes)
             return plan(self._method, earth, self._geometry, background is not None, self._cell)
 
         if checks.given_boxes(self._method) is not None and len(outside := self._outside(list(values_of(materials)))):
@@ -78,7 +81,7 @@ class Prepared(emplug.Discretization):
             self._warn_of_waves(self._fixed[1], materials)
         return self._fixed[1]
 
-    def _warn_of_waves(self, fixed: Plan, materials: emplug.Materials) -> None:
+    def _warn_of_waves(self, fixed: ElementPlan, materials: plugin.Materials) -> None:
         """The elements were sized for the first model, and a later one may conduct far better."""
         triangles, _ = prisms = np.nonzero(fixed.earth.variable[fixed.boxes])
         cells, (conductivity, reluctivity) = fixed.cells[prisms], values_of(materials)
@@ -94,7 +97,7 @@ class Prepared(emplug.Discretization):
                 stacklevel=2,
             )
 
-    def _structure(self, materials: emplug.Materials) -> list[np.ndarray]:
+    def _structure(self, materials: plugin.Materials) -> list[np.ndarray]:
         """The masks of all that a plan relies on."""
         properties = [*values_of(materials), *patterns(materials)]
         return [

@@ -13,10 +13,11 @@ from discretize.base import BaseMesh
 from scipy.spatial import KDTree
 
 import emplug
-from emplug import shapes
+from emplug import plugin
+from emplug.plugin import shapes
 from emplug_fourier.mddffe import weights
 from emplug_fourier.mddffe.earth import difference
-from emplug_fourier.mddffe.plan import Plan
+from emplug_fourier.mddffe.plan import ElementPlan
 from emplug_fourier.mddffe.space import Quantity
 from emplug_fourier.mddffe.survey import shape_of
 from emplug_fourier.mddffe.system import FullSystem, quantity_of
@@ -24,22 +25,22 @@ from emplug_fourier.mddffe.system import FullSystem, quantity_of
 _OCTANTS = np.indices((2, 2, 2)).reshape(3, -1).T - 0.5
 
 
-class SecondarySystem(FullSystem):
+class SecondaryFourierSystem(FullSystem):
     """`cache` keeps the background's field in the prisms from one model to the next."""
 
     def __init__(
         self,
         mesh: BaseMesh,
-        materials: emplug.Materials,
-        plan: Plan,
+        materials: plugin.Materials,
+        plan: ElementPlan,
         refusal: str,
-        background: emplug.Background,
-        cache: emplug.Cache,
+        background: plugin.Background,
+        cache: plugin.Cache,
     ) -> None:
         super().__init__(mesh, materials, plan, refusal)
         self._background, self._cache, self._cell = background, cache, min(h.min() for h in mesh.h)
 
-    def right_hand_side(self, source: emplug.SourceTerms) -> np.ndarray:
+    def right_hand_side(self, source: plugin.SourceTerms) -> np.ndarray:
         self._check_source(source)
         rhs, cells = np.zeros(self._space.size, complex), self.plan.cells[self._block]
         for quantity in self._weights:
@@ -48,7 +49,7 @@ class SecondarySystem(FullSystem):
                 rhs -= (source.shift if quantity == "field" else 1) * self._patch(quantity).integrate(emitted)
         return rhs
 
-    def offset(self, stations: emplug.Stations, source: emplug.SourceTerms) -> np.ndarray:
+    def offset(self, stations: plugin.Stations, source: plugin.SourceTerms) -> np.ndarray:
         readings = self._background.read(source.source, stations, source.shift)
         if stations.field not in ("j", "h"):
             return readings
@@ -67,7 +68,7 @@ class SecondarySystem(FullSystem):
     def _support(self) -> np.ndarray:
         return self.plan.earth.variable[self.plan.boxes] | self._anomalous(self.plan.cells)
 
-    def _incident(self, quantity: Quantity, source: emplug.SourceTerms) -> np.ndarray:
+    def _incident(self, quantity: Quantity, source: plugin.SourceTerms) -> np.ndarray:
         def evaluate() -> np.ndarray:
             patch, prisms = self._patch(quantity), self._support[self._block]
             points, vectors = patch.points(prisms), np.zeros(patch.shape, complex)
@@ -78,20 +79,20 @@ class SecondarySystem(FullSystem):
         key = self.plan, self._support.tobytes(), quantity, source.shift, shapes.key(source.source)
         return self._cache.get(key, evaluate)
 
-    def _background_at(self, quantity: Quantity, source: emplug.SourceTerms, points: np.ndarray) -> np.ndarray:
-        stations = emplug.Stations("e" if quantity == "field" else "b", points[:, self._space.axes])
+    def _background_at(self, quantity: Quantity, source: plugin.SourceTerms, points: np.ndarray) -> np.ndarray:
+        stations = plugin.Stations("e" if quantity == "field" else "b", points[:, self._space.axes])
         return self._background.read(source.source, stations, source.shift)
 
-    def _background_around(self, stations: emplug.Stations, source: emplug.SourceTerms) -> np.ndarray:
+    def _background_around(self, stations: plugin.Stations, source: plugin.SourceTerms) -> np.ndarray:
         readings = self._background_at(quantity_of(stations.field), source, stations.locations[:, self._space.axes])
         return np.repeat(readings, len(self._sides))
 
-    def _off_source(self, source: emplug.SourceTerms, points: np.ndarray) -> np.ndarray:
+    def _off_source(self, source: plugin.SourceTerms, points: np.ndarray) -> np.ndarray:
         outline = shape_of(source.source).outline(self._cell / 100)[:, self._space.axes]
         near = np.isfinite(KDTree(outline).query(points, distance_upper_bound=self._cell / 50)[0])
         return points + near[:, None] * self._cell * np.array([0.1, 0.13, 0.17])
 
-    def _check_source(self, source: emplug.SourceTerms) -> None:
+    def _check_source(self, source: plugin.SourceTerms) -> None:
         """Around an electrode or a dipole the background's field is too singular for the prisms' quadrature."""
         shape = shape_of(source.source)
         for point in shape.location[None] if isinstance(shape, shapes.MagneticDipole) else shape.electrodes:

@@ -11,7 +11,7 @@ import numpy as np
 
 import emplug
 from emplug_fourier.mddffe import MDDFFE
-from emplug_fourier.mddffe.earth import Earth
+from emplug_fourier.mddffe.earth import RasterEarth
 from emplug_fourier.mddffe.grading import Grading
 from emplug_fourier.mddffe.survey import Geometry
 
@@ -30,7 +30,7 @@ class Series:
     """The wavenumbers that matter in triangles with `corners`, shaped (t, 3, 2), made to follow `sizes`."""
 
     def __init__(
-        self, earth: Earth, geometry: Geometry, corners: np.ndarray, sizes: Grading, refinement: float
+        self, earth: RasterEarth, geometry: Geometry, corners: np.ndarray, sizes: Grading, refinement: float
     ) -> None:
         self._geometry, self._bounds = geometry, (corners.min(axis=1), corners.max(axis=1))
         self._sizes = sizes.least(*self._bounds)

@@ -7,7 +7,7 @@ the earth. A datum is as sensitive to the elements at its receiver as to those a
 import numpy as np
 from scipy import ndimage
 
-from emplug_fourier.mddffe.earth import Earth, Edges
+from emplug_fourier.mddffe.earth import Edges, RasterEarth
 from emplug_fourier.mddffe.grading import Grading
 from emplug_fourier.mddffe.survey import Geometry
 
@@ -35,7 +35,7 @@ class Sizes:
         The survey's size, or the distance to the nearest body if that is more.
     """
 
-    def __init__(self, earth: Earth, geometry: Geometry, secondary: bool, cell: float) -> None:
+    def __init__(self, earth: RasterEarth, geometry: Geometry, secondary: bool, cell: float) -> None:
         self._earth, self._geometry, points = earth, geometry, geometry.points
         self._skin = np.sqrt(2 / (geometry.frequencies[1] * earth.diffusion[..., 1]))
         self._skin_at = np.minimum(*(self._skin[earth.raster.box_at(points - [0, 0, z])] for z in (0, 1e-6 * cell)))

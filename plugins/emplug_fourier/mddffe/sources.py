@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from emplug import shapes
+from emplug.plugin import shapes
 from emplug_fourier.mddffe.space import Space
 from emplug_fourier.mddffe.survey import Shape
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import emplug
-from emplug import shapes
+from emplug.plugin import shapes
 
 Shape = shapes.Wire | shapes.Circle | shapes.MagneticDipole
 

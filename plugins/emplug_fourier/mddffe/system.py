@@ -13,10 +13,11 @@ from discretize.base import BaseMesh
 from scipy.sparse.linalg import LinearOperator
 
 import emplug
-from emplug import shapes
+from emplug import plugin
+from emplug.plugin import shapes
 from emplug_fourier.mddffe import weights
 from emplug_fourier.mddffe.pencil import FourierPencil
-from emplug_fourier.mddffe.plan import Plan
+from emplug_fourier.mddffe.plan import ElementPlan
 from emplug_fourier.mddffe.sources import currents
 from emplug_fourier.mddffe.space import Patch, Quantity
 from emplug_fourier.mddffe.survey import shape_of
@@ -26,14 +27,14 @@ _SIDES = np.array(list(itertools.product((-1.0, 1.0), (-1.0, 1.0), (-0.3, 0.3)))
 _SHARES = np.array([np.ones(8) / 8, np.ones(8) / 8, (_SIDES[:, 2] > 0) / 4])
 
 
-class FullSystem(emplug.System):
+class FullSystem(plugin.System):
     """`refusal` says why the model cannot be differentiated, or is empty."""
 
     field_places: Mapping[str, str] = {"e": "E", "j": "E", "b": "F", "h": "F"}
 
-    def __init__(self, mesh: BaseMesh, materials: emplug.Materials, plan: Plan, refusal: str) -> None:
+    def __init__(self, mesh: BaseMesh, materials: plugin.Materials, plan: ElementPlan, refusal: str) -> None:
         self.plan, self._mesh, self._refusal, self._space = plan, mesh, refusal, plan.space
-        self._weights: dict[Quantity, emplug.Property] = {
+        self._weights: dict[Quantity, plugin.Property] = {
             "field": materials.conductivity,
             "curl": materials.inverse_permeability,
         }
@@ -45,20 +46,20 @@ class FullSystem(emplug.System):
         return self.plan.description
 
     @functools.cached_property
-    def pencil(self) -> emplug.Pencil:
+    def pencil(self) -> plugin.Pencil:
         return FourierPencil(self._space, {name: w.values[self.plan.cells] for name, w in self._weights.items()})
 
-    def right_hand_side(self, source: emplug.SourceTerms) -> np.ndarray:
+    def right_hand_side(self, source: plugin.SourceTerms) -> np.ndarray:
         return -source.shift * currents(self._space, shape_of(source.source), self._sides)
 
-    def sampling(self, stations: emplug.Stations, shift: complex) -> sp.csr_array:
+    def sampling(self, stations: plugin.Stations, shift: complex) -> sp.csr_array:
         points, quantity = self._around(stations), quantity_of(stations.field)
         readings = self._space.at(quantity, points) * (1 if quantity == "field" else -1 / shift)
         if stations.field in ("j", "h"):
             readings = weights.times(self._weights[quantity].values[self._cells_at(points)]) @ readings
         return sp.csr_array(self._mean(stations) @ readings)
 
-    def offset(self, stations: emplug.Stations, source: emplug.SourceTerms) -> np.ndarray:
+    def offset(self, stations: plugin.Stations, source: plugin.SourceTerms) -> np.ndarray:
         if stations.field == "bSecondary" and not isinstance(shape_of(source.source), shapes.Wire):
             raise emplug.InputError(
                 "The full field of 'mddffe' is not accurate enough to subtract a loop's or a dipole's own flux from. "
@@ -66,7 +67,7 @@ class FullSystem(emplug.System):
             )
         return np.zeros(stations.locations.size, complex)
 
-    def rounding(self, stations: emplug.Stations, shift: complex) -> np.ndarray | None:
+    def rounding(self, stations: plugin.Stations, shift: complex) -> np.ndarray | None:
         # Only s sigma holds a gradient in place, against the rounding of curl curl. Along the ground's surface the
         # field is the ground's.
         if stations.field != "e":
@@ -79,7 +80,7 @@ class FullSystem(emplug.System):
         )
         return np.r_[errors.min(axis=1), errors.min(axis=1), errors[:, _SIDES[:, 2] > 0].max(axis=1)]
 
-    def residual_jacobian(self, source: emplug.SourceTerms, solution: np.ndarray) -> LinearOperator | None:
+    def residual_jacobian(self, source: plugin.SourceTerms, solution: np.ndarray) -> LinearOperator | None:
         if self._refusal:
             raise emplug.InputError(f"'mddffe' has no sensitivities here, because {self._refusal}.")
         parts: list[LinearOperator | None] = []
@@ -88,11 +89,11 @@ class FullSystem(emplug.System):
                 patch = self._patch(quantity)
                 vectors = patch.evaluate(solution) + self._incident(quantity, source)
                 jacobian = weights.integral_jacobian(weight, self.plan.cells[self._block], patch, vectors)
-                parts.append(emplug.chain(jacobian, scale=-source.shift if quantity == "field" else -1))
-        return emplug.total(*parts)
+                parts.append(plugin.chain(jacobian, scale=-source.shift if quantity == "field" else -1))
+        return plugin.total(*parts)
 
     def reading_jacobian(
-        self, stations: emplug.Stations, source: emplug.SourceTerms, solution: np.ndarray
+        self, stations: plugin.Stations, source: plugin.SourceTerms, solution: np.ndarray
     ) -> LinearOperator | None:
         quantity = quantity_of(stations.field)
         if stations.field not in ("j", "h") or self._weights[quantity].jacobian is None:
@@ -100,11 +101,11 @@ class FullSystem(emplug.System):
         points = self._around(stations)
         readings = self._space.at(quantity, points) @ solution * (1 if quantity == "field" else -1 / source.shift)
         readings = readings + self._background_around(stations, source)
-        return emplug.chain(
+        return plugin.chain(
             self._mean(stations), weights.times_jacobian(self._weights[quantity], self._cells_at(points), readings)
         )
 
-    def field(self, name: str, source: emplug.SourceTerms, solution: np.ndarray) -> np.ndarray:
+    def field(self, name: str, source: plugin.SourceTerms, solution: np.ndarray) -> np.ndarray:
         mesh, quantity = self._mesh, quantity_of(name)
         places, counts = (
             (mesh.edges, mesh.n_edges_per_direction)
@@ -118,19 +119,19 @@ class FullSystem(emplug.System):
             readings = weights.times(self._weights[quantity].values[self._cells_at(points)]) @ readings
         return readings.reshape(3, -1)[np.repeat(np.arange(3), counts), np.arange(len(points))]
 
-    def _incident(self, quantity: Quantity, source: emplug.SourceTerms) -> np.ndarray | int:
+    def _incident(self, quantity: Quantity, source: plugin.SourceTerms) -> np.ndarray | int:
         """The background's field or curl on the patch."""
         return 0
 
-    def _background_at(self, quantity: Quantity, source: emplug.SourceTerms, points: np.ndarray) -> np.ndarray | int:
+    def _background_at(self, quantity: Quantity, source: plugin.SourceTerms, points: np.ndarray) -> np.ndarray | int:
         """The background's e or b at points of the frame."""
         return 0
 
-    def _background_around(self, stations: emplug.Stations, source: emplug.SourceTerms) -> np.ndarray | int:
+    def _background_around(self, stations: plugin.Stations, source: plugin.SourceTerms) -> np.ndarray | int:
         """The same at the stations themselves, for each of their sides."""
         return 0
 
-    def _off_source(self, source: emplug.SourceTerms, points: np.ndarray) -> np.ndarray:
+    def _off_source(self, source: plugin.SourceTerms, points: np.ndarray) -> np.ndarray:
         """The points, moved to where the background's field is finite."""
         return points
 
@@ -149,10 +150,10 @@ class FullSystem(emplug.System):
             self._patches[quantity] = Patch(self._space, quantity, *map(np.ravel, self._block))
         return self._patches[quantity]
 
-    def _around(self, stations: emplug.Stations) -> np.ndarray:
+    def _around(self, stations: plugin.Stations) -> np.ndarray:
         return (stations.locations[:, None, self._space.axes] + self._sides).reshape(-1, 3)
 
-    def _mean(self, stations: emplug.Stations) -> sp.csr_array:
+    def _mean(self, stations: plugin.Stations) -> sp.csr_array:
         return sp.block_diag([sp.kron(sp.eye_array(len(stations.locations)), row[None]) for row in _SHARES], "csr")
 
     def _cells_at(self, points: np.ndarray) -> np.ndarray:

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-import emplug
-from emplug import tensors
+from emplug import plugin
+from emplug.plugin import tensors
 from emplug_fourier.mddffe.space import Patch
 
 
@@ -17,11 +17,11 @@ def times(values: np.ndarray) -> sp.csr_array:
     return sp.block_array([[sp.diags_array(matrices[:, i, j]) for j in range(3)] for i in range(3)], format="csr")
 
 
-def times_jacobian(weight: emplug.Property, cells: np.ndarray, readings: np.ndarray) -> LinearOperator | None:
+def times_jacobian(weight: plugin.Property, cells: np.ndarray, readings: np.ndarray) -> LinearOperator | None:
     """The derivative of ``times(weight.values[cells]) @ readings``."""
     slopes = _units(weight) @ readings.reshape(3, -1)
     blocks = sp.block_array([[sp.diags_array(unit[i]) for unit in slopes] for i in range(3)], format="csr")
-    return emplug.chain(blocks, _of_cells(weight, cells))
+    return plugin.chain(blocks, _of_cells(weight, cells))
 
 
 def in_prisms(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -32,7 +32,7 @@ def in_prisms(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.einsum("tlab,tqblr->tqalr", matrices, vectors)
 
 
-def integral_jacobian(weight: emplug.Property, cells: np.ndarray, patch: Patch, vectors: np.ndarray) -> Any:
+def integral_jacobian(weight: plugin.Property, cells: np.ndarray, patch: Patch, vectors: np.ndarray) -> Any:
     """The derivative of ``patch.integrate(in_prisms(weight.values[cells], vectors))``."""
     slopes = np.einsum("cab,tqblr->ctqalr", _units(weight), vectors)
 
@@ -42,15 +42,15 @@ def integral_jacobian(weight: emplug.Property, cells: np.ndarray, patch: Patch, 
     def transpose(adjoint: np.ndarray) -> np.ndarray:
         return np.einsum("tqalr,ctqalr->ctl", patch.weighted(patch.evaluate(adjoint)), slopes).ravel()
 
-    product = emplug.linear_map((patch.size, len(slopes) * cells.size), forward, transpose)
-    return emplug.chain(product, _of_cells(weight, cells.ravel()))
+    product = plugin.linear_map((patch.size, len(slopes) * cells.size), forward, transpose)
+    return plugin.chain(product, _of_cells(weight, cells.ravel()))
 
 
-def _units(weight: emplug.Property) -> np.ndarray:
+def _units(weight: plugin.Property) -> np.ndarray:
     return tensors.as_matrices(np.eye(weight.values.shape[1]))
 
 
-def _of_cells(weight: emplug.Property, cells: np.ndarray) -> LinearOperator | None:
+def _of_cells(weight: plugin.Property, cells: np.ndarray) -> LinearOperator | None:
     """The derivative of the values in some cells, stacked by component."""
     rows = (len(weight.values) * np.arange(weight.values.shape[1])[:, None] + cells).ravel()
-    return emplug.chain(emplug.selection(rows, weight.values.size), weight.jacobian)
+    return plugin.chain(plugin.selection(rows, weight.values.size), weight.jacobian)

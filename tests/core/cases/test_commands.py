@@ -14,8 +14,9 @@ from simpeg.electromagnetics import frequency_domain as fdem
 
 import emplug
 from emplug import cli
-from emplug.cases import inversion, ubc, vtk
+from emplug.cases import inversion
 from emplug.cases.case import Case
+from emplug.io import ubc, vtk
 from tests import models
 
 BOX = "boxes = [{ x = [330, 470], y = [-70, 70], z = [-130, -30], resistivity = 10 }]\n[mesh]"

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy.constants import mu_0
 
 import emplug
-from emplug.cases import ubc
-from emplug.cases.columns import Columns, write_columns
-from emplug.cases.edi import Sounding, local_points
 from emplug.cases.keys import Keys
+from emplug.io import ubc
+from emplug.io.columns import NamedColumns, write_columns
+from emplug.io.edi import EdiStation, local_points
 
 CSV = "station,x,y,z\nSöder 1,100.5,-20,0\n7,1500.25,3e2,-1.5\n"
 SAVED = {
@@ -27,7 +27,7 @@ SAVED = {
 @pytest.mark.parametrize("saved", SAVED)
 def test_columns(saved, tmp_path):
     (path := tmp_path / "a.csv").write_bytes(SAVED[saved])
-    table = Columns(path, ("x", "y"))
+    table = NamedColumns(path, ("x", "y"))
     assert table.texts("station") == ["Söder 1", "7"]
     assert [table.numbers(axis).tolist() for axis in "xyz"] == [[100.5, 1500.25], [-20, 300], [0, -1.5]]
 
@@ -46,13 +46,13 @@ def test_columns(saved, tmp_path):
 def test_unclear_columns(text, message, tmp_path):
     (path := tmp_path / "a.csv").write_text(text)
     with pytest.raises(emplug.InputError, match=message):
-        Columns(path, ("x", "y")).numbers("x")
+        NamedColumns(path, ("x", "y")).numbers("x")
 
 
 @given(st.lists(st.text("=+-@'\",;aé1 ", min_size=1).map(str.strip).filter(bool), min_size=1, max_size=5))
 def test_names_return_and_none_is_a_formula(tmp_path_factory, names):
     path = write_columns(tmp_path_factory.mktemp("names") / "a.csv", ["station", "x"], [(name, 1.5) for name in names])
-    assert Columns(path, ("station", "x")).texts("station") == names
+    assert NamedColumns(path, ("station", "x")).texts("station") == names
     assert not any(row[0][0] in "=+-@" for row in csv.reader(path.read_text("utf-8-sig").splitlines()))
 
 
@@ -94,7 +94,7 @@ def edi(impedance, tipper, angle=0.0, longitude=10.0):
 
 def test_edi_files_turn_to_east_north_and_up(tmp_path):
     (path := tmp_path / "a.edi").write_text(edi([[1, 30 + 30j], [-20 - 20j, 2]], (0.1, 0.3)))
-    data = {name: (value, error) for _, name, value, error in Sounding(path).data()}
+    data = {name: (value, error) for _, name, value, error in EdiStation(path).data()}
     # Over layers, SimPEG's Zxy lies in the third quadrant.
     assert data["Zxy"] == pytest.approx((1e3 * mu_0 * (-20 - 20j), 2e3 * mu_0))
     assert data["Tzx"][0] == pytest.approx(-0.3 - 0.3j)
@@ -102,16 +102,16 @@ def test_edi_files_turn_to_east_north_and_up(tmp_path):
     head, numbers = edi([[2, 20 + 20j], [-30 - 30j, 1]], (0.3, -0.1), 90, 10.01).split("NFREQ=2")
     numbers = "\n".join(line if ">" in line else line.replace(".", ",") for line in numbers.split("\n"))
     (other := tmp_path / "b.edi").write_text(f"{head}NFREQ=2{numbers}", "utf-16")
-    assert {name: value for _, name, value, _ in Sounding(other).data()} == pytest.approx(
+    assert {name: value for _, name, value, _ in EdiStation(other).data()} == pytest.approx(
         {k: v[0] for k, v in data.items()}
     )
-    assert Sounding(other).name == "A 1"
-    np.testing.assert_allclose(local_points([Sounding(path), Sounding(other)]), [(-278, 0), (278, 0)], atol=0.1)
+    assert EdiStation(other).name == "A 1"
+    np.testing.assert_allclose(local_points([EdiStation(path), EdiStation(other)]), [(-278, 0), (278, 0)], atol=0.1)
     with pytest.raises(emplug.InputError, match="no LAT and LONG of its own"):
-        local_points([Sounding(path), Sounding(path)])
+        local_points([EdiStation(path), EdiStation(path)])
     path.write_text(path.read_text()[:-30])
     with pytest.raises(emplug.InputError, match="cut short"):
-        Sounding(path)
+        EdiStation(path)
 
 
 def test_edi_angles_follow_their_frequencies_and_places_keep_their_signs(tmp_path):
@@ -119,6 +119,6 @@ def test_edi_angles_follow_their_frequencies_and_places_keep_their_signs(tmp_pat
     rising = text.replace(">FREQ //2\n1.000000e+01 1.000000e+00", ">FREQ //2\n10 100")
     turned = rising.replace(">ZROT //2\n0.000000e+00 0.000000e+00", ">ZROT //2\n90 0\n>TROT.EXP //2\n0 0")
     (path := tmp_path / "a.edi").write_text(turned)
-    data = {name: value for _, name, value, _ in Sounding(path).data()}
+    data = {name: value for _, name, value, _ in EdiStation(path).data()}
     assert (data["Zxy"], data["Tzx"]) == pytest.approx((-1e3 * mu_0 * (30 + 30j), -0.3 - 0.3j))
-    assert Sounding(path).place == (60, -0.5)
+    assert EdiStation(path).place == (60, -0.5)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from simpeg import maps
 
 import emplug
-from emplug.tensors import as_matrices
+from emplug.numerics.tensors import as_matrices
 from tests import models
 
 NAMES = "harmonic", "geometric", "arithmetic"

@@ -10,7 +10,7 @@ from simpeg.electromagnetics import time_domain as tdem
 from tqdm import tqdm
 
 import emplug
-from emplug.logs.layering import airborne_survey
+from emplug.cli.layering import airborne_survey
 from emplug_least_squares import surveywise
 from tests import models
 

@@ -7,8 +7,8 @@ import pytest
 from discretize import TensorMesh
 
 import emplug
-from emplug.local import Nesting, Patches
-from emplug.tensors import as_matrices
+from emplug.numerics.local import Nesting, Patches
+from emplug.numerics.tensors import as_matrices
 from emplug_least_squares.experiment import Experiment, Operators
 from tests import models
 

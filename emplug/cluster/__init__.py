@@ -1,1 +1,0 @@
-"""One simulation, shared out among the workers of a dask.distributed cluster."""

@@ -1,0 +1,1 @@
+"""One survey as parts, and Dask as one way to run them."""

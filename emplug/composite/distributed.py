@@ -1,0 +1,198 @@
+"""The client's side."""
+
+import hashlib
+import itertools
+import math
+import pickle
+import uuid
+import warnings
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from simpeg.simulation import BaseSimulation
+
+from emplug.composite.workers import Reply, WorkerPart, add_up, work
+from emplug.engine.invertible import Invertible, checked_vector
+from emplug.errors import InputError
+from emplug.runtime.report import Report
+
+_FAN_IN = 8
+_WAIT_SECONDS = 60
+_OWN = "simulation", "client", "report", "sensitivity_path", "counter", "verbose"
+_FIXED = "_sigma", "_rho", "_mu", "_mui", "_permittivity", "_time_steps", "_t0"
+
+
+class DistributedSimulation(BaseSimulation):
+    """An emplug simulation, split by frequency and by groups of sources among Dask workers.
+
+    Each worker keeps its factorisations, bases and fields between calls, and each model is sent once. If a worker
+    dies, the others build its parts again.
+
+    Parameters
+    ----------
+    simulation : FDEMSimulation, TDEMSimulation or NSEMSimulation
+        Its `memory_budget` is for each worker; without one, half of the worker's memory limit.
+    client : distributed.Client
+    groups : int, optional
+        The parts into which each frequency's sources are split. Without it, just enough to give each worker one.
+    """
+
+    def __init__(self, simulation: Any, client: Any, groups: int | None = None) -> None:
+        if not isinstance(simulation, Invertible):
+            raise InputError(f"A {type(simulation).__name__} cannot be distributed. Give one of emplug's simulations.")
+        if groups is not None and (not isinstance(groups, int) or groups < 1):
+            raise InputError(f"groups must be a whole number of at least 1, not {groups!r}.")
+        self.simulation: Any = simulation
+        self.client, self._groups, self.report = client, groups, Report()
+        self._key: Any = None
+        self._sent: tuple[np.ndarray | None, str, Any] | None = None
+        super().__init__(survey=simulation.survey)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("mesh", "solver", "solver_opts", "settle"):
+            return getattr(self.simulation, name)
+        raise AttributeError(f"DistributedSimulation has no {name!r}. Its own simulation is `simulation`.")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name[0] != "_" and name not in _OWN and hasattr(type(self.simulation), name):
+            setattr(self.simulation, name, value)
+        elif name[0] == "_" or name in _OWN:
+            super().__setattr__(name, value)
+        else:
+            raise AttributeError(f"Set {name!r} on the DistributedSimulation's own `simulation`.")
+
+    @property
+    def survey(self) -> Any:
+        return self.simulation.survey
+
+    @property
+    def model(self) -> Any:
+        return self.simulation.model
+
+    def fields(self, m: Any = None) -> "DistributedFields":
+        """They stay on the workers. Indexing fetches one source's."""
+        data = self.dpred(m)
+        return DistributedFields(self, None if self.model is None else self.model.copy(), data)
+
+    def dpred(self, m: Any = None, f: Any = None) -> np.ndarray:
+        """The survey's data."""
+        return self._by_datum(self._submit(m, "dpred")) if f is None else f.data.copy()
+
+    def Jvec(self, m: Any, v: Any, f: Any = None) -> np.ndarray:
+        """J v."""
+        v = checked_vector(v, self.simulation._parameters(m), "Jvec", "model parameter")
+        return self._by_datum(self._submit(m, "Jvec", self._shared(np.asarray, v)))
+
+    def Jtvec(self, m: Any, v: Any, f: Any = None) -> np.ndarray:
+        """J' v."""
+        return self._summed(self._submit(m, "Jtvec", split=checked_vector(v, self.survey.nD, "Jtvec", "datum")))
+
+    def getJ(self, m: Any, f: Any = None) -> np.ndarray:
+        """The dense Jacobian."""
+        return self._by_datum(self._submit(m, "getJ"))
+
+    def getJtJdiag(self, m: Any, W: Any = None, f: Any = None) -> np.ndarray:
+        """The diagonal of J' W' W J."""
+        given = np.ones(self.survey.nD) if W is None else W.diagonal() if sp.issparse(W) or np.ndim(W) == 2 else W
+        return self._summed(
+            self._submit(m, "getJtJdiag", split=checked_vector(given, self.survey.nD, "getJtJdiag", "datum"))
+        )
+
+    def _shared(self, build: Any, value: Any) -> Any:
+        """A task and not scattered data, because the scheduler can run a task again when its worker is lost."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self.client.submit(build, value, pure=False)
+
+    def _follow(self, m: Any) -> None:
+        """Send the simulation if it has changed, and the model if that has."""
+        simulation = self.simulation
+        simulation.settle(m)
+        fixed = hashlib.sha256(b"".join(pickle.dumps(vars(simulation).get(name)) for name in _FIXED)).digest()
+        key = (
+            simulation._survey_key(None),
+            simulation._setting,
+            fixed,
+            simulation.memory_budget,
+            simulation.forward_only,
+        )
+        if key != self._key:
+            self._deploy()
+            self._key, self._sent = key, None
+        model = None if self.model is None else self.model.copy()
+        if self._sent is None or not np.array_equal(self._sent[0], model):  # type: ignore[arg-type]
+            self._sent = model, uuid.uuid4().hex, None if model is None else self._shared(np.asarray, model)
+
+    def _deploy(self) -> None:
+        try:
+            self.client.wait_for_workers(1, timeout=_WAIT_SECONDS)
+        except TimeoutError:
+            raise InputError(f"The cluster has had no worker for {_WAIT_SECONDS} s. Start one.") from None
+        workers, sources = sorted(self.client.nthreads()), self.survey.source_list
+        by_frequency: dict[Any, list[int]] = {}
+        for n, source in enumerate(sources):
+            if source.nD:
+                by_frequency.setdefault(getattr(source, "frequency", None), []).append(n)
+        if not by_frequency:
+            raise InputError("The survey has no data to share out. Give its sources receivers.")
+        groups = self._groups or math.ceil(len(workers) / len(by_frequency))
+        split = (np.array_split(by_frequency[f], min(groups, len(by_frequency[f]))) for f in sorted(by_frequency))
+        self._sources = [group.tolist() for one in split for group in one]
+        starts = np.cumsum([0, *(source.nD for source in sources)])
+        self._data = [np.concatenate([np.arange(*starts[n : n + 2]) for n in group]) for group in self._sources]
+        self._homes = [
+            {"workers": [w], "allow_other_workers": True, "pure": False}
+            for w, _ in zip(itertools.cycle(workers), self._sources)
+        ]
+        whole, sharers = (
+            self._shared(pickle.loads, pickle.dumps(self.simulation)),
+            math.ceil(len(self._sources) / len(workers)),
+        )
+        self._parts = [
+            self.client.submit(WorkerPart, whole, group, sharers, **home)
+            for group, home in zip(self._sources, self._homes, strict=True)
+        ]
+
+    def _submit(self, m: Any, name: str, argument: Any = None, split: np.ndarray | None = None) -> list[Any]:
+        self._follow(m)
+        return [self._task(n, name, argument if split is None else split[data]) for n, data in enumerate(self._data)]
+
+    def _task(self, part: int, name: str, argument: Any) -> Any:
+        assert self._sent is not None
+        return self.client.submit(work, self._parts[part], *self._sent[1:], name, argument, **self._homes[part])
+
+    def _gathered(self, futures: list[Any]) -> list[np.ndarray]:
+        answers: list[Reply] = self.client.gather(futures)
+        if (report := Report.joined([answer.report for answer in answers])).methods:
+            self.report = report
+        for warning in {str(w): w for answer in answers for w in answer.warnings}.values():
+            warnings.warn(warning, stacklevel=4)
+        return [answer.value for answer in answers]
+
+    def _by_datum(self, futures: list[Any]) -> np.ndarray:
+        return np.concatenate(self._gathered(futures))[np.argsort(np.concatenate(self._data))]
+
+    def _summed(self, futures: list[Any]) -> np.ndarray:
+        while len(futures) > _FAN_IN:
+            futures = [
+                self.client.submit(add_up, *futures[n : n + _FAN_IN], pure=False)
+                for n in range(0, len(futures), _FAN_IN)
+            ]
+        return np.sum(self._gathered(futures), axis=0)
+
+
+class DistributedFields:
+    """``fields[source, name]``, or in time ``fields[source, name, step]``, for one source."""
+
+    def __init__(self, simulation: DistributedSimulation, model: np.ndarray | None, data: np.ndarray) -> None:
+        self._simulation, self._model, self.data = simulation, model, data
+
+    def __getitem__(self, key: tuple) -> np.ndarray:
+        owner = self._simulation
+        owner._follow(self._model)
+        for part, group in enumerate(owner._sources):
+            for place, n in enumerate(group):
+                if owner.survey.source_list[n] is key[0]:
+                    return owner._gathered([owner._task(part, "field", (place, *key[1:]))])[0]
+        raise KeyError("Distributed fields take one source at a time, of those in the survey that have receivers.")

@@ -1,0 +1,1 @@
+"""What every simulation shares: its model, its methods, its solves and its Jacobian."""

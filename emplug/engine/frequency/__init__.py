@@ -1,0 +1,1 @@
+"""Solves at fixed frequencies, for controlled and for natural sources."""

@@ -1,0 +1,82 @@
+"""A simulation's methods, checked against each other."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from emplug.errors import IncompatibleMethodsError
+from emplug.interfaces import Discretization, LinearSolver, PrimaryField, ReducedBasis, TimeStepper
+from emplug.interfaces.method import Method, check_mix
+from emplug.interfaces.registry import resolve
+
+_ROLES: dict[str, Any] = {
+    "discretization": Discretization,
+    "basis": ReducedBasis,
+    "primary": PrimaryField,
+    "linear_solver": LinearSolver,
+    "stepper": TimeStepper,
+}
+
+
+@dataclass(frozen=True)
+class Mix:
+    """The method in each role."""
+
+    discretization: Discretization
+    basis: ReducedBasis | None
+    primary: PrimaryField | None
+    linear_solver: LinearSolver
+    stepper: TimeStepper | None = None
+
+    @classmethod
+    def of(cls, **given: Any) -> "Mix":
+        """From names or instances. Raises `IncompatibleMethodsError` for a mix that cannot work."""
+        optional = ("basis", "primary")
+        methods: dict[str, Any] = {
+            role: None if method is None and role in optional else resolve(method, _ROLES[role])
+            for role, method in given.items()
+        }
+        mix = cls(**methods)
+        if mix.basis is None:
+            check_mix(*mix.methods.values())
+        else:
+            check_mix(*(method for method in mix.methods.values() if method is not mix.linear_solver), mix.fine_solver)
+            check_mix(mix.linear_solver, offering=[mix.basis])
+        return mix
+
+    def check_permittivity(self) -> None:
+        """Refuse the methods that would leave the displacement current out."""
+        for method in (self.discretization, self.basis):
+            if method is not None and "permittivity" not in method.offers:
+                raise IncompatibleMethodsError(
+                    f"{method.name!r} is quasi-static and takes no permittivity. Leave one of the two out."
+                )
+
+    @property
+    def methods(self) -> dict[str, Method]:
+        """By role, without the empty roles."""
+        return {role: method for role, method in vars(self).items() if method is not None}
+
+    @property
+    def fine_solver(self) -> LinearSolver:
+        """The solver of the discretization's own pencil."""
+        return (
+            self.linear_solver
+            if self.basis is None
+            else resolve(self.basis.fine_solver or "auto", _ROLES["linear_solver"])
+        )
+
+
+class Role:
+    """A simulation's attribute for one method, set by name or by instance."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._role = name
+
+    def __get__(self, simulation: Any, owner: type) -> Any:
+        return self if simulation is None else getattr(simulation._mix, self._role)
+
+    def __set__(self, simulation: Any, method: Any) -> None:
+        simulation._mix = Mix.of(
+            **{**dict.fromkeys(("basis", "primary")), **simulation._mix.methods, self._role: method}
+        )
+        simulation._forget()

@@ -1,0 +1,1 @@
+"""Readers and writers, one file for each format. They know nothing of case files."""

@@ -1,0 +1,1 @@
+"""Matrices, inner products and derivatives that know nothing of a survey."""

@@ -1,0 +1,1 @@
+"""Memory, threads, reports and safe writes."""

@@ -1,0 +1,1 @@
+"""What was measured: sources, stations and waveforms."""
