@@ -18,11 +18,12 @@ from discretize import TensorMesh
 from scipy.constants import mu_0
 
 import emplug
+from emplug import plugin
 
 mesh, coarse = TensorMesh([[(10, 18)]] * 3, "CCC"), TensorMesh([[(60, 3)]] * 3, "CCC")
 sigma = np.where((mesh.cell_centers[:, 0] > 0) & (mesh.cell_centers[:, 0] < 10), 0.01, 0.1)
-materials = emplug.Materials(emplug.Property(sigma[:, None]), emplug.Property(np.full((mesh.n_cells, 1), 1 / mu_0)))
-pencil = emplug.EdgePencil(mesh, materials)
+materials = plugin.Materials(plugin.Property(sigma[:, None]), plugin.Property(np.full((mesh.n_cells, 1), 1 / mu_0)))
+pencil = plugin.EdgePencil(mesh, materials)
 
 # %% [markdown]
 # We set the middle cell's four x edges to one, and look at Ex on the fine edges in a plane through it. A steady current

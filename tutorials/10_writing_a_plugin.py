@@ -19,22 +19,23 @@ import numpy as np
 
 import emplug
 import emplug.testing
+from emplug import plugin
 
 
-class Richardson(emplug.TimeStepper):
+class Richardson(plugin.TimeStepper):
     """Second order in time, from three backward Euler solves a step."""
 
     name = "richardson"
 
     def plan(self, schedule, tolerance):
-        scheme, w = emplug.Scheme(adaptive=False), schedule.waveform
+        scheme, w = plugin.Scheme(adaptive=False), schedule.waveform
         marks = np.union1d(w.corners[w.corners < schedule.gates[-1]], schedule.gates)
         longest = np.inf if schedule.nodes is None else np.diff(schedule.nodes).max()
 
         def euler(u, start, end):
             return scheme.solve(1 / (end - start), (u + (w(end) - w(start)) * scheme.forcing) / (end - start))
 
-        u = emplug.Sum()
+        u = plugin.Sum()
         for first, last in itertools.pairwise(marks):
             count = round((last - first) / longest) or int(2 / tolerance**0.5)
             for start, end in itertools.pairwise(np.linspace(first, last, count + 1)):
@@ -64,8 +65,8 @@ for name in dir(TestRichardson):
 # A scheme is linear, so `response` can show what it does to a mode of any decay rate without a mesh.
 
 # %%
-step_off = emplug.Waveform(np.zeros(1), [np.polynomial.Chebyshev([0.0], (0, 1))], initial=1.0)
-schedule, rates = emplug.Schedule(step_off, np.ones(1), np.linspace(0, 1, 21)), np.geomspace(0.01, 100, 200)
+step_off = plugin.Waveform(np.zeros(1), [np.polynomial.Chebyshev([0.0], (0, 1))], initial=1.0)
+schedule, rates = plugin.Schedule(step_off, np.ones(1), np.linspace(0, 1, 21)), np.geomspace(0.01, 100, 200)
 figure, axes = plt.subplots(figsize=(6, 4), layout="constrained")
 for stepper in (emplug.create("backward-euler"), emplug.create("bdf2"), Richardson()):
     axes.loglog(rates, abs(stepper.plan(schedule, 0.01).response(rates)[0] + np.exp(-rates)), label=stepper.name)

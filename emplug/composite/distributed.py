@@ -1,26 +1,26 @@
 """The client's side."""
 
-import hashlib
+import functools
 import itertools
 import math
 import pickle
 import uuid
 import warnings
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from simpeg.simulation import BaseSimulation
 
 from emplug.composite.workers import Reply, WorkerPart, add_up, work
-from emplug.engine.invertible import Invertible, checked_vector
+from emplug.engine.invertible import checked_vector, diagonal_weights
+from emplug.engine.jacobian import Jacobian, Part, RowBlock
 from emplug.errors import InputError
 from emplug.runtime.report import Report
 
 _FAN_IN = 8
 _WAIT_SECONDS = 60
 _OWN = "simulation", "client", "report", "sensitivity_path", "counter", "verbose"
-_FIXED = "_sigma", "_rho", "_mu", "_mui", "_permittivity", "_time_steps", "_t0"
 
 
 class DistributedSimulation(BaseSimulation):
@@ -39,7 +39,7 @@ class DistributedSimulation(BaseSimulation):
     """
 
     def __init__(self, simulation: Any, client: Any, groups: int | None = None) -> None:
-        if not isinstance(simulation, Invertible):
+        if not isinstance(simulation, Part):
             raise InputError(f"A {type(simulation).__name__} cannot be distributed. Give one of emplug's simulations.")
         if groups is not None and (not isinstance(groups, int) or groups < 1):
             raise InputError(f"groups must be a whole number of at least 1, not {groups!r}.")
@@ -50,7 +50,7 @@ class DistributedSimulation(BaseSimulation):
         super().__init__(survey=simulation.survey)
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("mesh", "solver", "solver_opts", "settle"):
+        if name in ("mesh", "solver", "solver_opts", "settle", "key"):
             return getattr(self.simulation, name)
         raise AttributeError(f"DistributedSimulation has no {name!r}. Its own simulation is `simulation`.")
 
@@ -73,7 +73,17 @@ class DistributedSimulation(BaseSimulation):
     def fields(self, m: Any = None) -> "DistributedFields":
         """They stay on the workers. Indexing fetches one source's."""
         data = self.dpred(m)
-        return DistributedFields(self, None if self.model is None else self.model.copy(), data)
+        return DistributedFields(
+            functools.partial(self._field, None if self.model is None else self.model.copy()), data
+        )
+
+    def _field(self, m: Any, key: tuple) -> np.ndarray:
+        self._follow(m)
+        for part, group in enumerate(self._sources):
+            for place, n in enumerate(group):
+                if self.survey.source_list[n] is key[0]:
+                    return self._gathered([self._task(part, "field", (place, *key[1:]))])[0]
+        raise KeyError("Distributed fields take one source at a time, of those in the survey that have receivers.")
 
     def dpred(self, m: Any = None, f: Any = None) -> np.ndarray:
         """The survey's data."""
@@ -81,12 +91,31 @@ class DistributedSimulation(BaseSimulation):
 
     def Jvec(self, m: Any, v: Any, f: Any = None) -> np.ndarray:
         """J v."""
-        v = checked_vector(v, self.simulation._parameters(m), "Jvec", "model parameter")
+        v = checked_vector(v, self._model_of(m).size, "Jvec", "model parameter")
         return self._by_datum(self._submit(m, "Jvec", self._shared(np.asarray, v)))
 
     def Jtvec(self, m: Any, v: Any, f: Any = None) -> np.ndarray:
         """J' v."""
         return self._summed(self._submit(m, "Jtvec", split=checked_vector(v, self.survey.nD, "Jtvec", "datum")))
+
+    def jacobian(self, m: Any = None, f: Any = None) -> Jacobian:
+        """As `FDEMSimulation.jacobian`. Its blocks of rows come from one part at a time."""
+        return Jacobian(self, self._model_of(m), f, self._row_blocks)
+
+    def _row_blocks(self, m: Any, f: Any) -> Iterator[RowBlock]:
+        self._follow(m)
+        # As many parts at a time as there are workers, so that the client never holds them all.
+        for start in range(0, len(self._data), step := len(self.client.nthreads()) or 1):
+            self._follow(m)
+            parts = range(start, min(start + step, len(self._data)))
+            for part, blocks in zip(parts, self._gathered([self._task(n, "blocks", None) for n in parts]), strict=True):
+                yield from (block._replace(rows=self._data[part][block.rows]) for block in blocks)
+
+    def _model_of(self, m: Any) -> np.ndarray:
+        self.simulation.settle(m)
+        if self.model is None:
+            raise InputError("Sensitivities need a map and a model. Give sigmaMap= or rhoMap=, and pass the model.")
+        return self.model
 
     def getJ(self, m: Any, f: Any = None) -> np.ndarray:
         """The dense Jacobian."""
@@ -94,10 +123,7 @@ class DistributedSimulation(BaseSimulation):
 
     def getJtJdiag(self, m: Any, W: Any = None, f: Any = None) -> np.ndarray:
         """The diagonal of J' W' W J."""
-        given = np.ones(self.survey.nD) if W is None else W.diagonal() if sp.issparse(W) or np.ndim(W) == 2 else W
-        return self._summed(
-            self._submit(m, "getJtJdiag", split=checked_vector(given, self.survey.nD, "getJtJdiag", "datum"))
-        )
+        return self._summed(self._submit(m, "getJtJdiag", split=diagonal_weights(W, self.survey.nD)))
 
     def _shared(self, build: Any, value: Any) -> Any:
         """A task and not scattered data, because the scheduler can run a task again when its worker is lost."""
@@ -109,14 +135,7 @@ class DistributedSimulation(BaseSimulation):
         """Send the simulation if it has changed, and the model if that has."""
         simulation = self.simulation
         simulation.settle(m)
-        fixed = hashlib.sha256(b"".join(pickle.dumps(vars(simulation).get(name)) for name in _FIXED)).digest()
-        key = (
-            simulation._survey_key(None),
-            simulation._setting,
-            fixed,
-            simulation.memory_budget,
-            simulation.forward_only,
-        )
+        key = simulation.key(), simulation.memory_budget, simulation.forward_only, simulation.storeJ
         if key != self._key:
             self._deploy()
             self._key, self._sent = key, None
@@ -162,7 +181,7 @@ class DistributedSimulation(BaseSimulation):
         assert self._sent is not None
         return self.client.submit(work, self._parts[part], *self._sent[1:], name, argument, **self._homes[part])
 
-    def _gathered(self, futures: list[Any]) -> list[np.ndarray]:
+    def _gathered(self, futures: list[Any]) -> list[Any]:
         answers: list[Reply] = self.client.gather(futures)
         if (report := Report.joined([answer.report for answer in answers])).methods:
             self.report = report
@@ -185,14 +204,8 @@ class DistributedSimulation(BaseSimulation):
 class DistributedFields:
     """``fields[source, name]``, or in time ``fields[source, name, step]``, for one source."""
 
-    def __init__(self, simulation: DistributedSimulation, model: np.ndarray | None, data: np.ndarray) -> None:
-        self._simulation, self._model, self.data = simulation, model, data
+    def __init__(self, fetch: Callable[[tuple], np.ndarray], data: np.ndarray) -> None:
+        self._fetch, self.data = fetch, data
 
     def __getitem__(self, key: tuple) -> np.ndarray:
-        owner = self._simulation
-        owner._follow(self._model)
-        for part, group in enumerate(owner._sources):
-            for place, n in enumerate(group):
-                if owner.survey.source_list[n] is key[0]:
-                    return owner._gathered([owner._task(part, "field", (place, *key[1:]))])[0]
-        raise KeyError("Distributed fields take one source at a time, of those in the survey that have receivers.")
+        return self._fetch(key)

@@ -1,6 +1,5 @@
 """What lives on a worker: a simulation of some of the sources, with its factorisations, bases and fields."""
 
-import copy
 import threading
 import warnings
 from typing import Any, NamedTuple
@@ -29,28 +28,29 @@ class WorkerPart:
     def __init__(self, whole: Any, sources: list[int], sharers: int) -> None:
         from distributed import get_worker
 
-        self._simulation = simulation = copy.deepcopy(whole, {id(whole.mesh): whole.mesh})
-        simulation.keep_sources(sources)
+        self.simulation = simulation = whole.part(sources)
         simulation.progress = False
         if budget := whole.memory_budget or (get_worker().memory_manager.memory_limit or 0) / 2:
             simulation.memory_budget = budget / sharers
-        self._fields: tuple[str, Any] | None = None
+        self._solved: tuple[str, Any] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_fields": None}
+        return {**vars(self), "_solved": None}
 
     def fields(self, token: str, model: np.ndarray | None) -> Any:
         """Kept for as long as the model's `token` stays the same."""
-        if self._fields is None or self._fields[0] != token:
-            self._fields = None
-            self._fields = token, self._simulation.fields(model)
-        return self._fields[1]
+        if self._solved is None or self._solved[0] != token:
+            self._solved = None
+            self._solved = token, self.simulation.fields(model)
+        return self._solved[1]
 
     def call(self, token: str, model: np.ndarray | None, name: str, argument: Any) -> Any:
-        simulation = self._simulation
+        simulation = self.simulation
         if name == "dpred" and simulation.forward_only:
             return simulation.dpred(model)
         fields = self.fields(token, model)
+        if name == "blocks":
+            return list(simulation.jacobian(model, fields).blocks())
         if name == "field":
             return fields[(simulation.survey.source_list[argument[0]], *argument[1:])]
         return getattr(simulation, name)(model, *(() if argument is None else (argument,)), f=fields)
@@ -67,11 +67,9 @@ def work(part: WorkerPart, token: str, model: np.ndarray | None, name: str, argu
         threadpoolctl.threadpool_limits(count),
         warnings.catch_warnings(record=True) as caught,
     ):
-        part._simulation.report = Report()
+        part.simulation.report = Report()
         value = part.call(token, model, name, argument)
-    return Reply(
-        value, part._simulation.report, [one.message for one in caught if isinstance(one.message, UserWarning)]
-    )
+    return Reply(value, part.simulation.report, [one.message for one in caught if isinstance(one.message, UserWarning)])
 
 
 def add_up(*answers: Reply) -> Reply:

@@ -1,11 +1,13 @@
 """Read the materials of a SimPEG simulation's current model."""
 
 import functools
+import hashlib
 from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from emplug import simpeg_private
 from emplug.errors import InputError
 from emplug.numerics.materials import Materials, Property, cell_values
 
@@ -23,7 +25,7 @@ def set_model(simulation: Any, model: Any) -> None:
         raise InputError(
             "This simulation has no map, so it takes no model. Give sigmaMap=, or call it without a model."
         )
-    for name in sorted(simulation._act_map_names):
+    for name in simpeg_private.active_maps(simulation):
         expected = getattr(simulation, name).shape[1]
         if model.ndim > 1 or expected not in ("*", model.size):
             raise InputError(
@@ -35,11 +37,20 @@ def set_model(simulation: Any, model: Any) -> None:
     simulation.model = model
 
 
+def fixed_inputs(simulation: Any) -> bytes:
+    """A digest of the properties that were given as values, which may be changed in place."""
+    digest = hashlib.sha256()
+    for name in ("sigma", "rho", "mu", "mui", "permittivity"):
+        values = simpeg_private.given(simulation, name)
+        digest.update(name.encode() + (b"" if values is None else np.asarray(values, float).tobytes("F")))
+    return digest.digest()
+
+
 def read_materials(simulation: Any, model: np.ndarray | None) -> Materials:
     """Checked copies of the properties. `model` is a copy of the simulation's, for the derivatives."""
     if simulation.needs_model and model is None:
         raise InputError("This simulation has a map but no model. Pass one, as in dpred(model).")
-    if all(value is None for value in (simulation._sigma, simulation._rho, simulation.sigmaMap)):
+    if simulation.sigmaMap is None and all(simpeg_private.given(simulation, name) is None for name in ("sigma", "rho")):
         raise InputError("This simulation has no conductivity. Give sigma=, rho=, sigmaMap= or rhoMap=.")
     return Materials(
         _read(simulation, model, ("sigma", "conductivity"), ("rho", "resistivity"), _AIR_HINT),
@@ -62,7 +73,7 @@ def _permittivity(simulation: Any) -> Property | None:
 
 def _read(simulation: Any, model: Any, wanted: tuple[str, str], reciprocal: tuple[str, str], hint: str) -> Property:
     """SimPEG keeps a property or its reciprocal. Check the one that the user gave, so that errors name it."""
-    inverted = any(getattr(simulation, f"_{reciprocal[0]}{suffix}", None) is not None for suffix in ("", "Map"))
+    inverted = any(simpeg_private.given(simulation, reciprocal[0] + suffix) is not None for suffix in ("", "Map"))
     attribute, name = reciprocal if inverted else wanted
     with np.errstate(over="ignore", divide="ignore"):
         given = getattr(simulation, attribute)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from discretize.base import BaseMesh
 
+from emplug import simpeg_private
 from emplug.errors import AccuracyWarning
 from emplug.interfaces.discretization import Discretization
 from emplug.interfaces.method import Method
@@ -29,6 +30,9 @@ class Configuration:
         theirs = getattr(other, "_parts", ())
         return len(theirs) == len(self._parts) and all(map(_same, self._parts, theirs))
 
+    def __hash__(self) -> int:
+        return hash(tuple(part if isinstance(part, int | float | str) else id(part) for part in self._parts))
+
 
 def _same(a: Any, b: Any) -> bool:
     return a is b or (isinstance(a, int | float | str) and type(a) is type(b) and a == b)
@@ -38,7 +42,7 @@ class PreparedDiscretization:
     """`method` is what `Discretization.prepare` made of the first model and the current survey."""
 
     def __init__(self, mesh: BaseMesh, given: Discretization, materials: Materials, survey: Any) -> None:
-        self.setting, self.method = Configuration(mesh, given), given.prepare(mesh, materials, survey)
+        self.configuration, self.method = Configuration(mesh, given), given.prepare(mesh, materials, survey)
         self._first = None if self.method is given else (mesh, given, materials, _geometry(survey))
 
     def follow(self, survey: Any) -> "PreparedDiscretization":
@@ -66,10 +70,8 @@ def survey_points(mesh: BaseMesh, survey: Any) -> tuple[np.ndarray, np.ndarray]:
         shape = shapes.of(source)
         if shape is not None:
             sources.append(shape.outline(spacing))
-        for name, places in (("_s_e", "edges"), ("_s_m", "faces")):
-            term = np.abs(
-                getattr(source, name, 0) if shape is None and np.ndim(getattr(source, name, 0)) else 0
-            ).ravel()
+            continue
+        for term, places in zip(map(np.abs, simpeg_private.raw_terms(source)), ("edges", "faces"), strict=True):
             if len(term) == getattr(mesh, f"n_{places}"):
                 sources.append(getattr(mesh, places)[term > _STRONG * term.max()])
     lists = {id(r): r.locations for source in survey.source_list for r in source.receiver_list}

@@ -11,9 +11,9 @@ import numpy as np
 
 from emplug.engine.solving import Read, RightHandSides, Solve, Solves
 from emplug.errors import AccuracyWarning
-from emplug.interfaces.discretization import Anomaly
 from emplug.interfaces.linear_solver import LinearSolver
 from emplug.interfaces.reduced_basis import ReducedBasis, Reducer, Reduction
+from emplug.interfaces.system import Anomaly
 from emplug.numerics.convergence import ConvergenceMonitor
 from emplug.numerics.pencil import Pencil
 from emplug.runtime.report import Report, describe

@@ -7,6 +7,7 @@ import numpy as np
 from discretize.base import BaseMesh
 from simpeg.electromagnetics.frequency_domain import receivers
 
+from emplug import simpeg_private
 from emplug.errors import AccuracyWarning, InputError
 from emplug.interfaces import anomalies
 from emplug.interfaces.primary_field import Background
@@ -36,7 +37,7 @@ def _check_source(source: Any, label: str) -> None:
             f"{label} has a frequency of {source.frequency:g} Hz. Give a positive frequency; "
             "for direct current, use SimPEG's resistivity simulations."
         )
-    if source._fields_per_source != 1:
+    if simpeg_private.polarisations(source) != 1:
         raise InputError(f"{label} has several polarisations. Use SimPEG's natural-source simulation for it.")
 
 

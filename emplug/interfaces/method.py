@@ -43,6 +43,10 @@ class Method(HasOptions, metaclass=_AbstractWithOptions):
         """`needs`, and any more that follow from the options."""
         return self.needs
 
+    def capabilities(self) -> frozenset[str]:
+        """`offers`, with any changes that follow from the options."""
+        return frozenset(self.offers)
+
     def __repr__(self) -> str:
         arguments = "".join(f", {key}={value!r}" for key, value in self.options.items() if value is not None)
         return f"emplug.create({self.name!r}{arguments})"
@@ -53,7 +57,7 @@ def check_mix(*methods: Method, offering: Sequence[Method] | None = None) -> Non
     for method in methods:
         others = [other for other in offering or methods if other is not method]
         for need, reason in method.requirements().items():
-            if not any({need, _FOLLOWS_FROM.get(need)} & other.offers for other in others):
+            if not any({need, _FOLLOWS_FROM.get(need)} & other.capabilities() for other in others):
                 names = " and ".join(repr(other.name) for other in others)
                 raise IncompatibleMethodsError(
                     f"{method.name!r} cannot work with {names}: it needs {need!r}, because {reason}. "

@@ -5,6 +5,7 @@ from typing import Any
 
 from emplug.errors import IncompatibleMethodsError
 from emplug.interfaces import Discretization, LinearSolver, PrimaryField, ReducedBasis, TimeStepper
+from emplug.interfaces.capabilities import check_declarations, try_out
 from emplug.interfaces.method import Method, check_mix
 from emplug.interfaces.registry import resolve
 
@@ -36,17 +37,28 @@ class Mix:
             for role, method in given.items()
         }
         mix = cls(**methods)
+        for method in mix.methods.values():
+            check_declarations(method)
+        try_out(mix.discretization)
         if mix.basis is None:
             check_mix(*mix.methods.values())
         else:
             check_mix(*(method for method in mix.methods.values() if method is not mix.linear_solver), mix.fine_solver)
             check_mix(mix.linear_solver, offering=[mix.basis])
+            if "unsymmetric" in mix.discretization.requirements():
+                names, reason = (mix.basis.name, mix.discretization.name), "a basis takes a symmetric matrix only"
+                message = f"{names[0]!r} cannot work with {names[1]!r} as it is set: {reason}. Leave the basis out."
+                raise IncompatibleMethodsError(message, names, reason)
         return mix
+
+    def replaced(self, role: str, method: Any) -> "Mix":
+        """With another method in one role, checked again."""
+        return Mix.of(**{"basis": None, "primary": None, **self.methods, role: method})
 
     def check_permittivity(self) -> None:
         """Refuse the methods that would leave the displacement current out."""
         for method in (self.discretization, self.basis):
-            if method is not None and "permittivity" not in method.offers:
+            if method is not None and "permittivity" not in method.capabilities():
                 raise IncompatibleMethodsError(
                     f"{method.name!r} is quasi-static and takes no permittivity. Leave one of the two out."
                 )
@@ -64,19 +76,3 @@ class Mix:
             if self.basis is None
             else resolve(self.basis.fine_solver or "auto", _ROLES["linear_solver"])
         )
-
-
-class Role:
-    """A simulation's attribute for one method, set by name or by instance."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._role = name
-
-    def __get__(self, simulation: Any, owner: type) -> Any:
-        return self if simulation is None else getattr(simulation._mix, self._role)
-
-    def __set__(self, simulation: Any, method: Any) -> None:
-        simulation._mix = Mix.of(
-            **{**dict.fromkeys(("basis", "primary")), **simulation._mix.methods, self._role: method}
-        )
-        simulation._forget()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from emplug.interfaces.method import Method
@@ -47,6 +48,9 @@ class Background(ABC):
 
 class PrimaryField(Method):
     """Gives the fields of the sources in a background, so that only the anomaly is solved for."""
+
+    def requirements(self) -> Mapping[str, str]:
+        return {"secondary-field": "only the anomaly's field is left to solve for", **self.needs}
 
     @abstractmethod
     def prepare(self, mesh: BaseMesh, materials: Materials) -> Background:

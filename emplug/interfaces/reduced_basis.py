@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import numpy as np
     from discretize.base import BaseMesh
 
-    from emplug.interfaces.discretization import Anomaly
+    from emplug.interfaces.system import Anomaly
     from emplug.numerics.pencil import Pencil
     from emplug.numerics.prolongation import Prolongation
 

@@ -49,6 +49,9 @@ class TimeStepper(Method):
 
     tolerance = options.number("The relative error allowed at each gate.", 0.01, above=0, below=1)
 
+    def requirements(self) -> Mapping[str, str]:
+        return {**TimeStepper.needs, **self.needs}
+
     @abstractmethod
     def plan(self, schedule: Schedule, tolerance: float) -> Scheme:
         """A scheme for this tolerance. If its error estimate turns out larger, it is asked for a tighter one."""

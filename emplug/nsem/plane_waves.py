@@ -1,7 +1,6 @@
 """Two plane waves over layers, as the primary field of a frequency-domain simulation."""
 
 import warnings
-from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,9 +8,10 @@ from discretize import TensorMesh
 from discretize.base import BaseMesh
 from scipy.constants import mu_0
 from simpeg.electromagnetics.frequency_domain.sources import BaseFDEMSrc
-from simpeg.electromagnetics.natural_source.sources import PlanewaveXYPrimary
+from simpeg.electromagnetics.natural_source.utils.solutions_1d import get1DEfields
 from simpeg.utils import PerformanceWarning
 
+from emplug import simpeg_private
 from emplug.errors import AccuracyWarning, InputError
 from emplug.interfaces import options
 from emplug.interfaces.primary_field import Background, PrimaryField
@@ -26,10 +26,12 @@ _POOR = 0.02
 
 
 class Polarisation(BaseFDEMSrc):
-    """The wave whose electric field lies along one `axis`: 0 for x, or 1 for y."""
+    """The wave whose electric field lies along one `axis`: 0 for x, or 1 for y. `parent` is its source's uid."""
 
-    def __init__(self, receiver_list: list, frequency: float, axis: int) -> None:
+    def __init__(self, receiver_list: list, frequency: float, axis: int, parent: Any) -> None:
         super().__init__(receiver_list, frequency)
+        # A wave stays the same, and keeps its fields, whatever the receivers.
+        simpeg_private.set_uid(self, (parent, frequency, axis))
         self.axis = axis
 
 
@@ -70,7 +72,7 @@ class PlaneWaveLayers(Background):
 
     def __init__(self, mesh: BaseMesh, profile: np.ndarray, conductivity: np.ndarray, origin: str) -> None:
         self._mesh, self.profile, self._conductivity, self._origin = mesh, profile, conductivity, origin
-        self._last: tuple[float, np.ndarray] | None = None
+        self._waves: dict[float, np.ndarray] = {}
 
     @property
     def conductivity(self) -> np.ndarray:
@@ -81,17 +83,31 @@ class PlaneWaveLayers(Background):
         return f"layers {self._origin}"
 
     def on_edges(self, source: Any) -> np.ndarray:
-        if self._last is None or self._last[0] != source.frequency:
-            # A new source, because SimPEG's keep their first field whatever the mesh.
-            fresh = PlanewaveXYPrimary([], source.frequency, self.profile)
+        mesh, wave = self._mesh, self._discrete_wave(source.frequency)
+        field, counts = np.zeros(mesh.n_edges, complex), mesh.n_edges_per_direction
+        own = field[source.axis * counts[0] :][: counts[source.axis]]
+        # SimPEG's first polarisation points along -x.
+        wave = wave * (2 * source.axis - 1)
+        if isinstance(mesh, TensorMesh):
+            own.reshape(len(wave), -1)[:] = wave[:, None]
+        else:
+            own[:] = wave[np.searchsorted(self._centres, (mesh.edges_x, mesh.edges_y)[source.axis][:, 2])]
+        return field
+
+    @property
+    def _centres(self) -> np.ndarray:
+        return self._mesh.nodes_z[:-1] + self._mesh.h[2] / 2
+
+    def _discrete_wave(self, frequency: float) -> np.ndarray:
+        """E at each level of nodes."""
+        if frequency not in self._waves:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore", PerformanceWarning)
-                self._last = source.frequency, fresh.ePrimary(SimpleNamespace(mesh=self._mesh))
-        if not np.isfinite(self._last[1]).all():
-            raise InputError(
-                f"The plane wave overflows at {source.frequency:g} Hz. Use a shallower mesh for that frequency."
-            )
-        return self._last[1][:, source.axis]
+                column = TensorMesh([self._mesh.h[2]], self._mesh.origin[2:])
+                self._waves[frequency] = get1DEfields(column, self.profile, frequency)
+        if not np.isfinite(self._waves[frequency]).all():
+            raise InputError(f"The plane wave overflows at {frequency:g} Hz. Use a shallower mesh for that frequency.")
+        return self._waves[frequency]
 
     def read(self, source: Any, stations: Stations, shift: complex) -> np.ndarray:
         z, count = stations.locations[:, 2], len(stations.locations)

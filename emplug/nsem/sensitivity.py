@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from emplug.engine.invertible import Jacobian
+from emplug.engine.invertible import Sensitivity
 
 
 class ChainedSensitivity:
     """A sparse matrix times a Jacobian."""
 
-    def __init__(self, outer: sp.csr_array, inner: Jacobian) -> None:
+    def __init__(self, outer: sp.csr_array, inner: Sensitivity) -> None:
         self._outer, self._inner = outer, inner
 
     def times(self, vector: np.ndarray) -> np.ndarray:

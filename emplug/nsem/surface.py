@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from discretize.base import BaseMesh
 
-from emplug.numerics.cells import containing_cells
+from emplug.numerics.cells import containing_cells, floors_and_roofs
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,9 @@ class Surface:
 
     @classmethod
     def at(cls, mesh: BaseMesh, stations: np.ndarray) -> "Surface":
-        floor, roof = mesh.cell_bounds[containing_cells(mesh, stations)[0], 4:].T
+        floor, roof = floors_and_roofs(mesh, containing_cells(mesh, stations)[0])
         heights, nudge = stations[:, 2], np.array([0, 0, 1e-3 * mesh.h[2].min()])
         points = np.c_[stations[:, :2], np.where(heights - floor < roof - heights, floor, roof)]
-        above, below = (containing_cells(mesh, points + way)[0] for way in (nudge, -nudge))
-        a, b = mesh.h_gridded[[above, below], 2]
+        (above, upper), (below, lower) = (containing_cells(mesh, points + way) for way in (nudge, -nudge))
+        a, b = upper[:, 2], lower[:, 2]
         return cls(points, above, below, a / 2 * (1 - 2 * abs(heights - points[:, 2]) / (roof - floor)), b / (a + b))

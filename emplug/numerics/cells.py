@@ -14,3 +14,11 @@ def containing_cells(mesh: BaseMesh, locations: np.ndarray) -> tuple[np.ndarray,
     place = tuple(np.searchsorted(x[1:-1], along) for x, along in zip(nodes, locations.T, strict=True))
     widths = np.transpose([h[index] for h, index in zip(mesh.h, place, strict=True)])
     return np.ravel_multi_index(place, mesh.shape_cells, order="F"), widths
+
+
+def floors_and_roofs(mesh: BaseMesh, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The elevations of the bottom and the top of some cells."""
+    if not isinstance(mesh, TensorMesh):
+        return tuple(np.reshape([mesh[int(cell)].bounds[4:] for cell in cells], (-1, 2)).T)
+    layers = cells // (mesh.shape_cells[0] * mesh.shape_cells[1])
+    return mesh.nodes_z[layers], mesh.nodes_z[layers + 1]

@@ -5,15 +5,19 @@ from typing import TYPE_CHECKING, Any
 from emplug.namespace import Namespace
 
 if TYPE_CHECKING:
+    from emplug.engine.jacobian import Jacobian as Jacobian
+    from emplug.engine.jacobian import Part as Part
+    from emplug.engine.jacobian import RowBlock as RowBlock
     from emplug.errors import AccuracyWarning as AccuracyWarning
     from emplug.errors import ConvergenceError as ConvergenceError
     from emplug.errors import InputError as InputError
     from emplug.errors import InsufficientMemoryError as InsufficientMemoryError
     from emplug.interfaces import anomalies as anomalies
     from emplug.interfaces import options as options
-    from emplug.interfaces.discretization import Anomaly as Anomaly
+    from emplug.interfaces.capabilities import suits as suits
     from emplug.interfaces.discretization import Discretization as Discretization
-    from emplug.interfaces.discretization import System as System
+    from emplug.interfaces.galerkin import GalerkinBasis as GalerkinBasis
+    from emplug.interfaces.galerkin import GalerkinReduction as GalerkinReduction
     from emplug.interfaces.incident import Incident as Incident
     from emplug.interfaces.linear_solver import Cost as Cost
     from emplug.interfaces.linear_solver import Inverse as Inverse
@@ -30,6 +34,16 @@ if TYPE_CHECKING:
     from emplug.interfaces.reduced_basis import ReductionChange as ReductionChange
     from emplug.interfaces.reduced_basis import Scattering as Scattering
     from emplug.interfaces.registry import hookimpl as hookimpl
+    from emplug.interfaces.system import AcceptsFields as AcceptsFields
+    from emplug.interfaces.system import Anomaly as Anomaly
+    from emplug.interfaces.system import Differentiable as Differentiable
+    from emplug.interfaces.system import EstimatesRounding as EstimatesRounding
+    from emplug.interfaces.system import FieldsOnEdges as FieldsOnEdges
+    from emplug.interfaces.system import NamedFields as NamedFields
+    from emplug.interfaces.system import OverBackground as OverBackground
+    from emplug.interfaces.system import SteppableInTime as SteppableInTime
+    from emplug.interfaces.system import System as System
+    from emplug.interfaces.system import provides as provides
     from emplug.interfaces.time_stepper import Schedule as Schedule
     from emplug.interfaces.time_stepper import TimeStepper as TimeStepper
     from emplug.interfaces.transient import Drive as Drive
@@ -67,6 +81,7 @@ if TYPE_CHECKING:
     from emplug.runtime.memory import free_memory as free_memory
     from emplug.survey import free_space as free_space
     from emplug.survey import shapes as shapes
+    from emplug.survey.source_terms import SourceTerm as SourceTerm
     from emplug.survey.source_terms import SourceTerms as SourceTerms
     from emplug.survey.stations import Stations as Stations
     from emplug.survey.waveform import Waveform as Waveform

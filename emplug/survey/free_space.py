@@ -5,6 +5,7 @@ large, and the excess then acts as an electric dipole. So there the potential is
 """
 
 import itertools
+from typing import Any
 
 import numpy as np
 from discretize.base import BaseMesh
@@ -12,10 +13,11 @@ from geoana.em.static import CircularLoopWholeSpace
 from scipy.constants import mu_0
 from scipy.spatial import KDTree
 
+from emplug import simpeg_private
 from emplug.numerics.cells import containing_cells
 from emplug.survey.shapes import Circle, MagneticDipole
 
-__all__ = ["Surroundings", "potential", "sampled"]
+__all__ = ["Surroundings", "potential", "sampled", "simpeg_potential"]
 
 # Between these distances from the source, in cells, the mean gives way to the value at the centre.
 _MEAN, _CENTRE = 1.5, 3.0
@@ -43,6 +45,23 @@ def potential(mesh: BaseMesh, shape: Circle | MagneticDipole, points: np.ndarray
     own = np.where(near.shares < 1, values[near.indices], 0)
     values[near.indices] = own + near.shares * (near.means(axes[near.indices]) - own)
     return values
+
+
+def simpeg_potential(mesh: BaseMesh, source: Any) -> np.ndarray:
+    """Give the vector potential of a time-domain dipole or loop, exactly as SimPEG's simulations sample it.
+
+    Parameters
+    ----------
+    mesh : discretize.TensorMesh or discretize.TreeMesh
+    source : simpeg.electromagnetics.time_domain.sources.MagDipole or CircularLoop
+
+    Returns
+    -------
+    (n_edges,) array
+        In T m. It is not finite on an edge whose centre the source touches.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return simpeg_private.vector_potential(source, mesh)
 
 
 class Surroundings:

@@ -8,6 +8,8 @@ import numpy as np
 from simpeg.electromagnetics.frequency_domain import sources as in_frequency
 from simpeg.electromagnetics.time_domain import sources as in_time
 
+from emplug import simpeg_private
+
 __all__ = ["Circle", "Curve", "MagneticDipole", "Wire", "key", "of"]
 
 WIRES = in_frequency.LineCurrent, in_time.LineCurrent
@@ -126,7 +128,7 @@ class Circle(Curve):
 def of(source: Any) -> Wire | Circle | MagneticDipole | None:
     """The shape of a SimPEG source, or None for one that is given by its terms on a mesh."""
     kind = next((kind for kind in WIRES + LOOPS + DIPOLES if isinstance(source, kind)), None)
-    terms = "s_e", "s_m", "ePrimary", "bPrimary", "eInitial", "bInitial", "Mejs", "_srcFct"
+    terms = simpeg_private.SOURCE_METHODS
     if kind is None or any(getattr(type(source), name, None) is not getattr(kind, name, None) for name in terms):
         return None
     if source.location is None:

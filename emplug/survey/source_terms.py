@@ -10,6 +10,7 @@ from discretize.utils import Zero
 from scipy.sparse.linalg import LinearOperator
 from simpeg.electromagnetics.frequency_domain.sources import BaseFDEMSrc, LineCurrent, MagDipole
 
+from emplug import simpeg_private
 from emplug.errors import InputError
 from emplug.numerics.jacobians import linear_map
 from emplug.survey.wires import wire_currents
@@ -42,6 +43,11 @@ class SourceTerm:
         return np.ravel(values)
 
     @property
+    def vector(self) -> np.ndarray:
+        """As `values`, but with zeros in place of None."""
+        return np.zeros(self._size) if self.values is None else self.values
+
+    @property
     def jacobian(self) -> LinearOperator | None:
         """The vector's derivative with respect to the model."""
         simulation, function = self._simulation, getattr(self._derive, "__func__", None)
@@ -58,6 +64,10 @@ class SourceTerm:
 
         rows, columns = self._size, simulation.model.size
         return linear_map((rows, columns), lambda v: product(v, False, rows), lambda v: product(v, True, columns))
+
+    def silenced(self) -> "SourceTerm":
+        """A term of this size that is zero."""
+        return SourceTerm(None, "", self._size, lambda _: Zero(), None)
 
 
 class SourceTerms:
@@ -77,15 +87,14 @@ class SourceTerms:
     def __init__(self, simulation: Any, source: BaseFDEMSrc) -> None:
         self.source, self.shift = source, 2j * np.pi * source.frequency
         mesh = simulation.mesh
-        on_e, on_b = (mesh.n_edges, mesh.n_faces) if simulation._formulation == "EB" else (mesh.n_faces, mesh.n_edges)
+        on_edges = simpeg_private.formulation(simulation) == "EB"
+        on_e, on_b = (mesh.n_edges, mesh.n_faces) if on_edges else (mesh.n_faces, mesh.n_edges)
 
-        # SimPEG's wires and loops keep what they first computed, whatever the mesh or their place is
-        # now, and its dipoles compute their flux anew for each term. A copy mends both.
-        own = copy.copy(source)
-        own._Mejs = own._Mfjs = own._loop = None
+        own = simpeg_private.fresh_copy(source)
+        # SimPEG's dipoles compute their flux anew for each term.
         if type(source).bPrimary is MagDipole.bPrimary:
             own.bPrimary = functools.cache(copy.copy(own).bPrimary)
-        if getattr(type(source), "Mejs", None) is LineCurrent.Mejs and simulation._formulation == "EB":
+        if getattr(type(source), "Mejs", None) is LineCurrent.Mejs and on_edges:
             own.Mejs = lambda _: wire_currents(mesh, source.location, source.current)
 
         def term(name: str, size: int, evaluate: Callable, derive: Callable) -> SourceTerm:
@@ -99,7 +108,6 @@ class SourceTerms:
     def silenced(self) -> "SourceTerms":
         """The same source with every term zero, as it is for an anomaly's field."""
         silent = copy.copy(self)
-        silent.electric = silent.magnetic = silent.primary_e = silent.primary_b = SourceTerm(
-            None, "", 0, lambda _: Zero(), None
-        )
+        for name in ("electric", "magnetic", "primary_e", "primary_b"):
+            setattr(silent, name, getattr(self, name).silenced())
         return silent

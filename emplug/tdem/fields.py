@@ -4,15 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from simpeg.electromagnetics.time_domain.fields import FieldsTDEM
 
 from emplug.engine.state import DiscretizedModel
 from emplug.interfaces.transient import Unknown, unknown_of
+from emplug.simpeg_private import LazyTransientFields
 
 _PLACES = {"e": "E", "j": "E", "b": "F", "h": "F", "dbdt": "F", "dhdt": "F", "eSolution": "E", "bSolution": "F"}
 
 
-class TransientFields(FieldsTDEM):
+class TransientFields(LazyTransientFields):
     """Holds the data. ``fields[source, name, time index]`` solves again, for all of the simulation's `times`.
 
     The last source's unknowns are kept, so ask for all that you need of one source before the next.
@@ -21,21 +21,17 @@ class TransientFields(FieldsTDEM):
     def __init__(
         self, simulation: Any, problem: DiscretizedModel | None = None, data: Any = None, key: Any = None
     ) -> None:
-        super().__init__(simulation)
-        self._aliasFields = {name: [name, place, None] for name, place in _PLACES.items()}
+        super().__init__(simulation, _PLACES)
         self.problem, self.data, self.key = problem or simulation._problem_of(None), data, key
         self._last: dict[Unknown, tuple[Any, np.ndarray, Callable]] = {}
-
-    def _TLoc(self, name: str) -> str:
-        return "N"
 
     def __contains__(self, name: str) -> bool:
         return name in _PLACES
 
-    def _getField(self, name: str, indices: tuple, sources: Any) -> np.ndarray:
-        field, listed = name.removesuffix("Solution"), sources if isinstance(sources, list) else [sources]
-        chosen = np.atleast_1d(np.arange(len(self.simulation.times))[indices[1]])
-        values = np.stack([self._of(source, field, chosen) for source in listed], axis=1)
+    def compute(self, name: str, sources: list, steps: Any) -> np.ndarray:
+        field = name.removesuffix("Solution")
+        chosen = np.atleast_1d(np.arange(len(self.simulation.times))[steps])
+        values = np.stack([self._of(source, field, chosen) for source in sources], axis=1)
         shape = [size for size in values.shape if size > 1]
         return values.reshape(shape if len(shape) > 1 else [*shape, 1], order="F")
 

@@ -9,7 +9,7 @@ from discretize.base import BaseMesh
 from emplug.numerics.materials import Materials
 from emplug.tdem.experiments import WaveformGroup
 from emplug.tdem.source_block import SteppedSystem
-from emplug.tdem.stepping import Stepping, passages
+from emplug.tdem.stepping import Stepping, source_blocks
 
 
 def basis_shift(mesh: BaseMesh, materials: Materials, experiments: list[WaveformGroup]) -> float:
@@ -35,8 +35,8 @@ def basis_errors(
     errors = {source: [np.zeros(0)] for source in sources}
     for experiment in experiments:
         chosen = dataclasses.replace(experiment, columns=[c for c in experiment.columns if c.source in errors])
-        for passage in passages(fine, chosen, stepping.scheme(experiment)):
-            for column, answer in zip(passage.columns, passage.data(fine, "error estimate"), strict=True):
+        for block in source_blocks(fine, chosen, stepping.scheme(experiment)):
+            for column, answer in zip(block.columns, block.data(fine, "error estimate"), strict=True):
                 errors[column.source].append(abs(data[column.places] - answer.data) / answer.sizes)
     joined = (np.concatenate(errors[source]) for source in sources)
     return np.array([np.quantile(parts, 0.9, method="higher") if len(parts) else 0.0 for parts in joined])

@@ -7,28 +7,29 @@ from typing import Any
 import numpy as np
 from discretize import TensorMesh
 from discretize.base import BaseMesh
-from simpeg.electromagnetics.time_domain.simulation import BaseTDEMSimulation
 
 from emplug.engine.invertible import Invertible
 from emplug.engine.reduced import record_error
+from emplug.engine.roles import Role
 from emplug.engine.solving import Solves
 from emplug.engine.state import DiscretizedModel
 from emplug.engine.unreduced import Unreduced
 from emplug.errors import IncompatibleMethodsError, InputError
 from emplug.interfaces import Discretization, LinearSolver, PrimaryField, ReducedBasis, TimeStepper
-from emplug.interfaces.mix import Mix, Role
+from emplug.interfaces.mix import Mix
 from emplug.interfaces.transient import Unknown
 from emplug.runtime.memory import Store
+from emplug.simpeg_private import FluxSimulation
 from emplug.tdem import checks
 from emplug.tdem.experiments import WaveformGroup, experiments_of, gates_of, key_of, last_lag, schedule_of, waveform_of
 from emplug.tdem.fields import TransientFields
 from emplug.tdem.reduced import basis_errors, basis_shift, outermost
 from emplug.tdem.sensitivity import LinearisedBlock, TransientSensitivity
 from emplug.tdem.source_block import SteppedSystem
-from emplug.tdem.stepping import Stepping, passages
+from emplug.tdem.stepping import Stepping, source_blocks
 
 
-class TDEMSimulation(Invertible, BaseTDEMSimulation):
+class TDEMSimulation(Invertible, FluxSimulation):
     """Time-domain electromagnetics: curl (1/mu) curl e + sigma de/dt = -dj/dt, with natural boundaries.
 
     Parameters
@@ -53,7 +54,7 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
         What the last call that had to solve did.
     """
 
-    fieldsPair, _fieldType = TransientFields, "b"
+    fieldsPair = TransientFields
     stepper = Role()
 
     def __init__(
@@ -79,7 +80,6 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
         self.forward_only, self.storeJ = forward_only, storeJ
         self._settled: dict[tuple, float] = {}
         super().__init__(mesh, survey, mix, memory_budget, progress, **kwargs)
-        self._check_methods()
         checks.check_steps(self.time_steps)
         if survey is not None:
             self._experiments()
@@ -124,36 +124,37 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
         """Solve some sources on the fine mesh too, and return the basis's error for each, as `FDEMSimulation` does."""
         listed, problem, experiments = self._sources_to_check(sources), self._problem_of(m), self._experiments()
         data = self._data(problem, experiments, keep=False)
-        fine = self._space(problem, experiments, keep=False, fine=True)
+        fine = self._stepped_system(problem, experiments, keep=False, fine=True)
         return basis_errors(fine, self._stepping, experiments, data, listed)
 
     @property
     def _nodes(self) -> np.ndarray | None:
         return None if self.time_steps is None else self.t0 + np.r_[0, np.cumsum(self.time_steps)]
 
-    def _check_methods(self) -> None:
+    def _check_mix(self, mix: Mix) -> None:
         _check_permeability(self.muMap, self.muiMap)
-        if self.primary is not None:
+        assert mix.stepper is not None
+        if mix.primary is not None:
             reason = "a primary field is known at one shift, and a stepper needs its history on every anomalous edge"
             raise IncompatibleMethodsError(
-                f"{self.primary.name!r} cannot work with {self.stepper.name!r}: {reason}. Leave `primary` out: the "
+                f"{mix.primary.name!r} cannot work with {mix.stepper.name!r}: {reason}. Leave `primary` out: the "
                 "sources' steady fields are taken out of the time domain anyway.",
-                (self.primary.name, self.stepper.name),
+                (mix.primary.name, mix.stepper.name),
                 reason,
             )
-        if self.basis is not None and self.basis.tolerance is not None:
+        if mix.basis is not None and mix.basis.tolerance is not None:
             raise IncompatibleMethodsError(
-                f"{self.basis.name!r} cannot meet a `tolerance` with {self.stepper.name!r}: that would take every "
+                f"{mix.basis.name!r} cannot meet a `tolerance` with {mix.stepper.name!r}: that would take every "
                 "solve to the fine mesh. Leave out the tolerance, or the basis."
             )
 
     def _experiments(self) -> list[WaveformGroup]:
-        self._check_methods()
+        self._check_mix(self._mix)
         checks.check_steps(self.time_steps)
         checks.check_survey(self.mesh, self.survey, self.t0, self._nodes)
         return experiments_of(self.survey, self.t0, self._nodes)
 
-    def _space(
+    def _stepped_system(
         self, problem: DiscretizedModel, experiments: list[WaveformGroup], keep: bool, fine: bool = False
     ) -> SteppedSystem:
         """Solves of an older model, for its fields, must not meet the current one's factorisations."""
@@ -182,14 +183,14 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
         if experiments:
             checks.warn_of_small_mesh(self.mesh, problem.materials, self.survey, last_lag(experiments))
             several = sum(len(experiment.columns) for experiment in experiments) > 1
-            space = self._space(problem, experiments, keep or several)
-            schemes, errors = zip(*(stepping.data(space, one, data, "fields") for one in experiments), strict=True)
+            system = self._stepped_system(problem, experiments, keep or several)
+            schemes, errors = zip(*(stepping.data(system, one, data, "fields") for one in experiments), strict=True)
             solves, shifts = (sum(len(getattr(s, part)) for s in schemes) for part in ("stages", "shifts"))
             self.report.details["stepper"] = f"{solves} solves, {shifts} shifts"
             if any(reading.errors for scheme in schemes for reading in scheme.readings):
                 self.report.time_error = max(errors)
             if self.basis is not None and self.basis.probes:
-                fine = self._space(problem, experiments, keep=False, fine=True)
+                fine = self._stepped_system(problem, experiments, keep=False, fine=True)
                 probed = basis_errors(fine, stepping, experiments, data, outermost(experiments, self.basis.probes))
                 record_error(self.report, self.basis, float(probed.max()), "In time")
         if self.forward_only:
@@ -207,26 +208,28 @@ class TDEMSimulation(Invertible, BaseTDEMSimulation):
         waveform = waveform_of(source, self.t0, times[-1], self._nodes)
         schedule = schedule_of(waveform, times, self._nodes)
         own = next((e for e in experiments if any(c.source is source for c in e.columns)), WaveformGroup(schedule, []))
-        scheme, space = self._stepping.scheme(own, schedule), self._space(problem, experiments or [own], keep=False)
-        drive, basis = space.transient.drive(source, unknown), space.reduction.prolongation
-        recurrence, sums = space.recurrence(scheme, unknown == "electric field"), [r.field for r in scheme.readings]
+        scheme, system = (
+            self._stepping.scheme(own, schedule),
+            self._stepped_system(problem, experiments or [own], keep=False),
+        )
+        drive, basis = system.transient.drive(source, unknown), system.reduction.prolongation
+        recurrence, sums = system.recurrence(scheme, unknown == "electric field"), [r.field for r in scheme.readings]
         coarse = recurrence.forward("fields", basis.restrict(drive.forcing[:, None]), sums, slice(None), [None])
         unknowns = basis.prolong(coarse[:, :, 0].T) + np.outer(drive.steady, list(map(waveform, schedule.gates)))
-        return unknowns[:, np.searchsorted(schedule.gates, waveform.snapped(times))], space.transient.on_mesh
+        return unknowns[:, np.searchsorted(schedule.gates, waveform.snapped(times))], system.transient.on_mesh
 
     def _sensitivity(self, m: Any, f: Any) -> TransientSensitivity:
         parameters, problem, experiments = self._parameters(m), self._problem_of(m), self._experiments()
         data, stepping, key = self._data(problem, experiments, keep=True), self._stepping, key_of(experiments)
         self._new_report(problem)
-        space = self._space(problem, experiments, keep=True)
+        system = self._stepped_system(problem, experiments, keep=True)
         if self._tapes is None or self._tapes[0] is not problem or self._tapes[1] != key:
             self._tapes, allocate = None, functools.partial(self._store.fields, kind=float)
-            blocks = (p for one in experiments for p in passages(space, one, stepping.scheme(one)))
-            self._tapes = problem, key, [LinearisedBlock(space, passage, allocate) for passage in blocks]
-        return TransientSensitivity(space, self._tapes[2], (len(data), parameters), self._store.limit / 2)
+            blocks = (p for one in experiments for p in source_blocks(system, one, stepping.scheme(one)))
+            self._tapes = problem, key, [LinearisedBlock(system, block, allocate) for block in blocks]
+        return TransientSensitivity(system, self._tapes[2], (len(data), parameters), self._store.limit / 2)
 
-    def _survey_key(self, m: Any) -> tuple:
-        self._problem_of(m)
+    def _survey_key(self) -> tuple:
         return key_of(self._experiments())
 
 

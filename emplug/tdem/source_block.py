@@ -56,11 +56,11 @@ class ReceiverOperators:
         The rows of Q that read a current density, before M multiplies them.
     """
 
-    def __init__(self, space: SteppedSystem, layout: Layout) -> None:
-        parts = [(space.transient.sampling(stations), stations.field == "j") for stations in layout.stations]
-        self.fine = sp.vstack([rows @ space.pencil.mass if current else rows for rows, current in parts], "csr")
+    def __init__(self, system: SteppedSystem, layout: Layout) -> None:
+        parts = [(system.transient.sampling(stations), stations.field == "j") for stations in layout.stations]
+        self.fine = sp.vstack([rows @ system.pencil.mass if current else rows for rows, current in parts], "csr")
         self.currents = sp.vstack([rows if current else sp.csr_array(rows.shape) for rows, current in parts], "csr")
-        self.coarse = space.reduction.prolongation.sampled(self.fine)
+        self.coarse = system.reduction.prolongation.sampled(self.fine)
         self.watch = ConvergenceMonitor(self.coarse, np.zeros(self.fine.shape[0]), layout.selection, layout.neighbours)
 
 
@@ -76,7 +76,7 @@ class SourceBlock:
     """
 
     def __init__(
-        self, space: SteppedSystem, schedule: Schedule, scheme: Scheme, columns: Sequence[SourceColumn]
+        self, system: SteppedSystem, schedule: Schedule, scheme: Scheme, columns: Sequence[SourceColumn]
     ) -> None:
         self.scheme, self.columns = scheme, columns
         self.with_gradients = any(column.reads_gradients for column in columns)
@@ -84,27 +84,27 @@ class SourceBlock:
         self.currents = np.array(
             [schedule.waveform(t) if w is None else w for t, w in zip(schedule.gates, given, strict=True)]
         )
-        with space.solves.report.stage("sources and receivers"):
-            reader = functools.cache(functools.partial(ReceiverOperators, space))
+        with system.solves.report.stage("sources and receivers"):
+            reader = functools.cache(functools.partial(ReceiverOperators, system))
             self.readers = [reader(column.layout) for column in columns]
-            self.drives = [space.transient.drive(column.source, column.unknown) for column in columns]
-            self.forcing = space.reduction.prolongation.restrict(np.transpose([d.forcing for d in self.drives]))
+            self.drives = [system.transient.drive(column.source, column.unknown) for column in columns]
+            self.forcing = system.reduction.prolongation.restrict(np.transpose([d.forcing for d in self.drives]))
         self.rows = np.unique(np.concatenate([one.coarse.indices for one in self.readers]))
 
     def run(
-        self, space: SteppedSystem, purpose: str, sums: Sequence[Sum], rows: Any, forcing: Any = None, **hooks: Any
+        self, system: SteppedSystem, purpose: str, sums: Sequence[Sum], rows: Any, forcing: Any = None, **hooks: Any
     ) -> np.ndarray:
         """`Recurrence.forward`, watching the receivers."""
         watches, forcing = [reader.watch for reader in self.readers], self.forcing if forcing is None else forcing
-        recurrence = space.recurrence(self.scheme, self.with_gradients)
+        recurrence = system.recurrence(self.scheme, self.with_gradients)
         return recurrence.forward(purpose, np.ascontiguousarray(forcing), sums, rows, watches, **hooks)
 
-    def data(self, space: SteppedSystem, purpose: str) -> list[GateData]:
+    def data(self, system: SteppedSystem, purpose: str) -> list[GateData]:
         """For each column."""
         readings = self.scheme.readings
         count = max(len(reading.errors) for reading in readings)
         errors = [(*reading.errors, *[Sum()] * count)[n] for n in range(count) for reading in readings]
-        results = self.run(space, purpose, [reading.field for reading in readings] + errors, self.rows)
+        results = self.run(system, purpose, [reading.field for reading in readings] + errors, self.rows)
         answers = []
         for column, reader, drive, result in zip(self.columns, self.readers, self.drives, results.T, strict=True):
             sampling, layout = reader.coarse[:, self.rows], column.layout

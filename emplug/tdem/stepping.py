@@ -42,7 +42,7 @@ class Stepping:
         return scheme
 
     def data(
-        self, space: SteppedSystem, experiment: WaveformGroup, out: np.ndarray, purpose: str
+        self, system: SteppedSystem, experiment: WaveformGroup, out: np.ndarray, purpose: str
     ) -> tuple[Scheme, float]:
         """Put the data into `out`. Returns the scheme, and its largest estimated error."""
         key, wanted = self._key(experiment), self._stepper.tolerance
@@ -50,8 +50,8 @@ class Stepping:
         scheme, most = self.scheme(experiment), None
         while True:
             error, gate = 0.0, 0.0
-            for passage in passages(space, experiment, scheme):
-                for column, (data, _, errors) in zip(passage.columns, passage.data(space, purpose), strict=True):
+            for block in source_blocks(system, experiment, scheme):
+                for column, (data, _, errors) in zip(block.columns, block.data(system, purpose), strict=True):
                     out[column.places] = data
                     error, gate = max(
                         (error, gate), (errors.max(), experiment.schedule.gates[column.gates[errors.argmax()]])
@@ -98,9 +98,9 @@ class Stepping:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
 
 
-def passages(space: SteppedSystem, experiment: WaveformGroup, scheme: Scheme) -> Iterator[SourceBlock]:
+def source_blocks(system: SteppedSystem, experiment: WaveformGroup, scheme: Scheme) -> Iterator[SourceBlock]:
     """In blocks that fit in memory. Columns whose data see gradients need tighter solves, and go apart."""
     for with_gradients in (False, True):
         columns: Sequence[SourceColumn] = [c for c in experiment.columns if c.reads_gradients == with_gradients]
-        for block in space.solves.blocks(columns):
-            yield SourceBlock(space, experiment.schedule, scheme, block)
+        for some in system.solves.blocks(columns):
+            yield SourceBlock(system, experiment.schedule, scheme, some)

@@ -40,6 +40,9 @@ class PotentialsAndCurrent(plugin.Discretization):
             return {}
         return {"unsymmetric": "boundary='plane-wave' makes its matrix unsymmetric"}
 
+    def capabilities(self) -> frozenset[str]:
+        return self.offers if self.boundary == "compact" else self.offers | {"open-sides"}
+
     def check_mesh(self, mesh: BaseMesh) -> None:
         from discretize import TensorMesh
 

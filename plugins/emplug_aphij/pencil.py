@@ -11,6 +11,7 @@ import functools
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
 
 import emplug
 from emplug import plugin
@@ -20,9 +21,20 @@ from emplug_aphij.grid import Grid
 
 
 class PotentialPencil(plugin.Pencil):
-    """`conductivity` and `permittivity` are shaped (n_cells, 1 or 3)."""
+    """`conductivity` and `permittivity` are shaped (n_cells, 1 or 3).
 
-    def __init__(self, grid: Grid, conductivity: np.ndarray, permittivity: np.ndarray | None, mu: float) -> None:
+    `variable` is that conductivity with its derivative, if it depends on the model.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        conductivity: np.ndarray,
+        permittivity: np.ndarray | None,
+        mu: float,
+        variable: plugin.Property | None = None,
+    ) -> None:
+        self._variable = variable
         self.grid, self.mu, self._conductivity, self._permittivity = grid, mu, conductivity, permittivity
         self._last: tuple[complex, Conduction] | None = None
         self._flipped = False
@@ -79,6 +91,34 @@ class PotentialPencil(plugin.Pencil):
         mass = self.from_currents @ sp.diags_array(self.grid.volumes * conduction.links) @ self.to_field
         mass = mass + sp.csr_array(([self._ground(conduction)], (first, first)), mass.shape)
         return sp.csr_array(mass.T if self._flipped else mass)
+
+    @property
+    def by_model(self) -> LinearOperator | None:
+        """The derivative of the cells' conductivity for x, y and z."""
+        jacobian, (count, components) = self._variable and self._variable.jacobian, self._conductivity.shape
+        if components == 3:
+            return jacobian
+        thrice = plugin.linear_map((3 * count, count), lambda v: np.tile(v, 3), lambda v: v.reshape(3, -1).sum(axis=0))
+        return plugin.chain(thrice, jacobian)
+
+    def stiffness_jacobian(self, vector: np.ndarray) -> None:
+        return None
+
+    def mass_jacobian(self, vector: np.ndarray) -> LinearOperator | None:
+        if self._permittivity is not None:
+            raise emplug.InputError("With permittivity, A(s) is not S + s M. Call pencil.jacobian(vector, s).")
+        return self._mass_jacobian(vector, 0)
+
+    def jacobian(self, vector: np.ndarray, shift: complex) -> LinearOperator | None:
+        return plugin.chain(self._mass_jacobian(vector, shift), scale=shift)
+
+    def _mass_jacobian(self, vector: np.ndarray, shift: complex) -> LinearOperator | None:
+        grid, conduction = self.grid, self.conduction(shift)
+        outer, inner = (self.to_field.T, self.from_currents.T) if self._flipped else (self.from_currents, self.to_field)
+        links = plugin.chain(outer, sp.diags_array(grid.volumes * (inner @ vector)), conduction.link_derivative)
+        tie = vector[grid.size] * max(h[0] for h in grid.h)
+        ground = sp.csr_array(([tie], ([grid.size], [0])), (self.size, len(conduction.cells)))
+        return plugin.chain(plugin.total(links, ground), self.by_model)
 
     def _ground(self, conduction: Conduction) -> complex:
         return conduction.cells[0] * max(h[0] for h in self.grid.h)

@@ -30,7 +30,11 @@ class PotentialSystem(plugin.System):
             raise emplug.InputError("'a-phi-j' takes no variable permeability. Give one value, or use 'mfv'.")
         self._grid, self._materials, self._mu = Grid(mesh, open_sides), materials, 1 / reluctivity.values[0, 0]
         self._pencil = PotentialPencil(
-            self._grid, materials.conductivity.values, None if permittivity is None else permittivity.values, self._mu
+            self._grid,
+            materials.conductivity.values,
+            None if permittivity is None else permittivity.values,
+            self._mu,
+            materials.conductivity,
         )
         self._readings: dict[tuple, Any] = {}
 
@@ -122,15 +126,10 @@ class PotentialSystem(plugin.System):
         """The mask of the links of the cells in a mask."""
         return self._grid.mean @ np.tile(cells, 3) > 0
 
+    @property
+    def _by_model(self) -> LinearOperator | None:
+        return self._pencil.by_model
+
     @functools.cached_property
     def _variable(self) -> np.ndarray:
         return self._touching(self._materials.variable_cells)
-
-    @property
-    def _by_model(self) -> LinearOperator | None:
-        """The derivative of the cells' conductivity for x, y and z."""
-        conductivity, count = self._materials.conductivity, self._grid.mesh.n_cells
-        if conductivity.values.shape[1] == 3:
-            return conductivity.jacobian
-        thrice = plugin.linear_map((3 * count, count), lambda v: np.tile(v, 3), lambda v: v.reshape(3, -1).sum(axis=0))
-        return chain(thrice, conductivity.jacobian)

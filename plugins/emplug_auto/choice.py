@@ -1,7 +1,34 @@
 """The choice among solvers, which is made again as right-hand sides keep coming."""
 
+import threading
+import warnings
+
 import emplug
 from emplug import plugin
+
+_asking = threading.local()
+
+
+def forecasts(pencil: plugin.Pencil, shift: complex) -> dict[plugin.LinearSolver, plugin.Cost]:
+    """Of every registered solver that takes the pencil, at its default options."""
+    # This solver is among them, and another may ask this one in turn.
+    if getattr(_asking, "now", False):
+        return {}
+    costs, _asking.now = {}, True
+    try:
+        for name in emplug.available(plugin.LinearSolver):
+            try:
+                solver = emplug.create(name)
+                if plugin.suits(solver, pencil) and (cost := solver.cost(pencil, shift)) is not None:
+                    costs[solver] = cost
+            except emplug.InputError:  # It refuses this pencil, or needs an option.
+                continue
+            except Exception as error:
+                message = f"'auto' passed over {name!r}, whose forecast failed ({error!r}). Mend or uninstall it."
+                warnings.warn(message, emplug.PluginWarning, stacklevel=2)
+    finally:
+        _asking.now = False
+    return costs
 
 
 class Choice(plugin.Inverse):
@@ -12,11 +39,9 @@ class Choice(plugin.Inverse):
     Forecasts use no clock, so the same run makes the same choices.
     """
 
-    def __init__(
-        self, solvers: list[plugin.LinearSolver], pencil: plugin.Pencil, shift: complex, workload: plugin.Workload
-    ) -> None:
+    def __init__(self, pencil: plugin.Pencil, shift: complex, workload: plugin.Workload) -> None:
         self._pencil, self._shift, self._workload = pencil, shift, workload
-        self._costs = {solver: cost for solver in solvers if (cost := solver.cost(pencil, shift)) is not None}
+        self._costs = forecasts(pencil, shift)
         if not self._costs:
             raise emplug.InputError("'auto' found no solver for this system. Name a linear_solver that takes it.")
         self._columns = 0

@@ -7,9 +7,7 @@ potential solves S a_dc = g. What e and a add to their steady parts then obeys M
 with the forcings -g and -M a_dc.
 """
 
-import copy
 import functools
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -65,10 +63,7 @@ class EdgeTransient(plugin.TransientSystem):
                 return plugin.wire_currents(mesh, shape.points, shape.current), None
             potential, reluctivity = shape.current * potential, 1 / mu_0
         else:
-            own = copy.copy(source)
-            own._dipole = own._loop = None
-            with np.errstate(divide="ignore", invalid="ignore"):
-                potential, reluctivity = own._aSrc(SimpleNamespace(mesh=mesh, _formulation="EB")), 1 / source.mu
+            potential, reluctivity = plugin.free_space.simpeg_potential(mesh, source), 1 / source.mu
         if not np.isfinite(potential).all():
             raise emplug.InputError(f"A {type(source).__name__} touches the centre of an edge. Move it a little.")
         warn_of_sampling(self._pencil, source)

@@ -46,6 +46,10 @@ def answers(simulation, model):
     weights = 1 / abs(data := simulation.dpred(model))
     fields = simulation.fields(model)
     products = simulation.Jvec(model, model, fields) * weights, simulation.Jtvec(model, weights, fields)
+    rows = np.zeros((jacobian := simulation.jacobian(model, fields)).shape)
+    for block in jacobian.blocks():
+        rows[np.ix_(block.rows, block.columns)] = block.values
+    products += rows, jacobian.T @ weights
     return np.log(abs(data)), *products, simulation.getJtJdiag(model, weights, fields), simulation.getJ(model)
 
 

@@ -35,7 +35,7 @@ def test_it_falls_back_when_the_iteration_fails(monkeypatch):
         emplug, "create", lambda name: create(name, **{"max_iterations": 1} if name == "potentials" else {})
     )
     assert chosen(pencil_of(2), emplug.Workload(memory=1e5)) == ["direct"]
-    monkeypatch.setattr(emplug, "free_memory", lambda: 1e6)
+    monkeypatch.setattr(emplug.plugin, "free_memory", lambda: 1e6)
     with pytest.raises(emplug.ConvergenceError, match="max_iterations"):
         chosen(pencil_of(2), emplug.Workload())
 

@@ -45,7 +45,7 @@ def breaks(old, thing):
     for name, member in old.get("members", {}).items():
         if hasattr(thing, name):
             yield from (f"{name}: {fault}" for fault in breaks(member, getattr(thing, name)))
-        else:
+        elif member or name not in new.get("attributes", ()):  # A property may become a plain attribute.
             yield f"{name} is gone"
 
 

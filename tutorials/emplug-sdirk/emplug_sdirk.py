@@ -9,18 +9,18 @@ import math
 
 import numpy as np
 
-import emplug
+from emplug import plugin
 
 GAMMA = 1 - math.sqrt(0.5)
 
 
-class SDIRK(emplug.TimeStepper):
+class SDIRK(plugin.TimeStepper):
     """Second order in time, for two solves a step and no history."""
 
     name = "sdirk"
 
     def plan(self, schedule, tolerance):
-        scheme, waveform = emplug.Scheme(adaptive=schedule.nodes is None), schedule.waveform
+        scheme, waveform = plugin.Scheme(adaptive=schedule.nodes is None), schedule.waveform
         nodes = _nodes(schedule, tolerance)
 
         def stage(known, time, length):
@@ -29,7 +29,7 @@ class SDIRK(emplug.TimeStepper):
             u = scheme.solve(1 / length, (known + current) / length)
             return u, u - current
 
-        v, values = emplug.Sum(), {nodes[0]: emplug.Sum()}
+        v, values = plugin.Sum(), {nodes[0]: plugin.Sum()}
         for start, end in itertools.pairwise(nodes):
             length = GAMMA * (end - start)
             _, first = stage(v, start + length, length)
@@ -59,6 +59,6 @@ def _nodes(schedule, tolerance):
     return np.unique(np.concatenate(nodes))
 
 
-@emplug.hookimpl
+@plugin.hookimpl
 def emplug_methods():
     return [SDIRK]

@@ -1,104 +1,85 @@
 """Fields objects that compute nothing until it is read."""
 
-import functools
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from simpeg.electromagnetics.frequency_domain.fields import Fields3DElectricField
 from simpeg.fields import Fields
 
 from emplug.engine.frequency.problem import FrequencyProblem
-from emplug.errors import suggestion
+from emplug.errors import InputError, suggestion
 from emplug.numerics.inner_products import InnerProduct
+from emplug.simpeg_private import LazyElectricFields
 from emplug.survey.source_terms import SourceTerms
 
 
-class SystemFields(Fields):
-    """The fields of a discretization that names its own. ``fields[sources, name]`` has a column for each source."""
+class _KeepsSolutions:
+    """Holds each source's unknowns, so that data and derivatives never have to get them back from a field."""
 
-    def __init__(self, simulation: Any, problem: FrequencyProblem, solution: np.ndarray) -> None:
-        super().__init__(simulation, dict(problem.system.field_places), dtype=complex)
-        self.problem, self._solution = problem, solution
-        self._columns = {source.uid: n for n, source in enumerate(self.survey.source_list)}
+    problem: FrequencyProblem
 
-    def unknowns(self, source: Any) -> np.ndarray:
-        """The solution of one source."""
-        return self._solution[:, self._columns[source.uid]]
+    def _keep(self, problem: FrequencyProblem, solution: np.ndarray | None, survey: Any) -> None:
+        self.problem, self._solution, self._solved = problem, solution, survey
+        self._columns = {source.uid: n for n, source in enumerate(survey.source_list)}
 
-    def __getitem__(self, key: tuple) -> np.ndarray:
-        chosen, name = key
-        name = name if name in self.knownFields else name.lower()
-        if name not in self.knownFields:
-            raise KeyError(f"This discretization has no field {name!r}. {suggestion(name, self.knownFields)}")
-        listed = self.survey.source_list[chosen] if isinstance(chosen, slice) else np.atleast_1d(chosen)
-        field = self.problem.system.field
-        return np.transpose([field(name, SourceTerms(self.simulation, s), self.unknowns(s)) for s in listed])
+    @property
+    def survey(self) -> Any:
+        return self._solved
+
+    def unknowns(self, source: Any) -> np.ndarray | None:
+        """The solution of one source, or None for fields that the user has filled in."""
+        return None if self._solution is None else self._solution[:, self._columns[source.uid]]
 
 
 def unknowns_of(problem: FrequencyProblem, fields: Any, source: Any) -> np.ndarray:
     """One source's solution, from emplug's fields or from SimPEG's."""
-    if isinstance(fields, SystemFields):
-        return fields.unknowns(source)
-    return problem.system.unknowns(fields[source, "eSolution"])[:, 0]
+    alike = isinstance(fields, _KeepsSolutions) and type(fields.problem.system) is type(problem.system)
+    if isinstance(fields, SystemFields) and not alike:
+        raise InputError(
+            "These fields are another discretization's. Pass those of this simulation's fields(), or none."
+        )
+    own = fields.unknowns(source) if alike else None
+    return problem.system.unknowns(fields[source, "eSolution"])[:, 0] if own is None else own
 
 
-class ElectricFields(Fields3DElectricField):
-    """Builds each operator when a field first needs it, from the model that the fields were solved for.
+class SystemFields(_KeepsSolutions, Fields):
+    """The fields of a discretization that names its own. ``fields[sources, name]`` has a column for each source."""
 
-    SimPEG's class builds them all at once, which on millions of edges takes more memory than the solve.
-    """
+    def __init__(self, simulation: Any, problem: FrequencyProblem, solution: np.ndarray, survey: Any) -> None:
+        super().__init__(simulation, dict(problem.system.field_places), dtype=complex)
+        self._keep(problem, solution, survey)
 
-    def __init__(
-        self, simulation: Any, problem: FrequencyProblem | None = None, solution: np.ndarray | None = None
-    ) -> None:
-        super().__init__(simulation)
-        self.problem = problem or simulation._problem_of(None)
-        if solution is not None:
-            self._fields["eSolution"] = solution
-
-    def startup(self) -> None:
-        self._nC = self.mesh.n_cells
-
-    @property
-    def _MeSigmaDeriv(self) -> Any:
-        return self.simulation.MeSigmaDeriv
-
-    @property
-    def _MfMuiDeriv(self) -> Any:
-        return self.simulation.MfMuiDeriv
-
-    @property
-    def _edgeCurl(self) -> sp.csr_matrix:
-        return self.mesh.edge_curl
-
-    @functools.cached_property
-    def _MeSigma(self) -> sp.csr_matrix:
-        return sp.csr_matrix(InnerProduct(self.mesh, "edges", self.problem.materials.conductivity).matrix)
-
-    @functools.cached_property
-    def _MfMui(self) -> sp.csr_matrix:
-        return sp.csr_matrix(InnerProduct(self.mesh, "faces", self.problem.materials.inverse_permeability).matrix)
-
-    @functools.cached_property
-    def _MeI(self) -> sp.csr_matrix:
-        return sp.diags(1 / InnerProduct(self.mesh, "edges").diagonal, format="csr")
-
-    @functools.cached_property
-    def _MfI(self) -> sp.csr_matrix:
-        return sp.diags(1 / InnerProduct(self.mesh, "faces").diagonal, format="csr")
-
-    def _eSecondary(self, solution: np.ndarray, source_list: list) -> np.ndarray:
-        # With a primary field, the stored solution is the anomaly's alone. SimPEG's names keep SimPEG's meaning.
-        system, terms = self.problem.system, (SourceTerms(self.simulation, source) for source in source_list)
-        if system.anomaly is None:
-            return solution
-        everywhere = np.ones(system.pencil.size, bool)
-        return solution + system.electric_field(
-            np.transpose([system.background_field(one, everywhere) for one in terms])
+    def __getitem__(self, key: tuple) -> np.ndarray:
+        chosen, name = key
+        name = name if name in self.knownFields else name.lower()
+        if self.knownFields and name not in self.knownFields:
+            raise KeyError(f"This discretization has no field {name!r}. {suggestion(name, self.knownFields)}")
+        listed = self.survey.source_list[chosen] if isinstance(chosen, slice) else np.atleast_1d(chosen)
+        problem, field = self.problem, self.problem.system.field
+        return np.transpose(
+            [field(name, SourceTerms(self.simulation, s), unknowns_of(problem, self, s)) for s in listed]
         )
 
-    def _bSecondary(self, solution: np.ndarray, source_list: list) -> np.ndarray:
-        # SimPEG 0.25 scales only the first column when it is given several sources.
-        one_source, solution = super()._bSecondary, self._eSecondary(solution, source_list)
-        return np.hstack([one_source(solution[:, [n]], [source]) for n, source in enumerate(source_list)])
+
+class ElectricFields(_KeepsSolutions, LazyElectricFields):
+    """SimPEG's electric-field fields, for the model that they were solved for."""
+
+    def __init__(
+        self, simulation: Any, problem: FrequencyProblem | None = None, solution: Any = None, survey: Any = None
+    ) -> None:
+        super().__init__(simulation)
+        self._keep(problem or simulation._problem_of(None), solution, survey or simulation.survey)
+        if solution is not None:
+            self.store(self.problem.system.electric_field(solution))
+
+    def mass_matrix(self, location: Any, weighted: bool) -> sp.csr_matrix:
+        materials = self.problem.materials
+        weight = materials.conductivity if location == "edges" else materials.inverse_permeability
+        return sp.csr_matrix(InnerProduct(self.mesh, location, weight if weighted else None).matrix)
+
+    def with_background(self, solution: np.ndarray, sources: list) -> np.ndarray:
+        system = self.problem.system
+        if system.anomaly is None:
+            return solution
+        everywhere, terms = np.ones(system.pencil.size, bool), (SourceTerms(self.simulation, s) for s in sources)
+        return solution + system.electric_field(np.transpose([system.background_field(t, everywhere) for t in terms]))

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from emplug.engine.state import DiscretizedModel
 from emplug.errors import AccuracyWarning
-from emplug.interfaces.discretization import System
+from emplug.interfaces.system import System
 from emplug.numerics.convergence import ConvergenceMonitor
 from emplug.numerics.jacobians import chain, total
 from emplug.numerics.materials import Materials

@@ -22,8 +22,10 @@ from emplug.engine.reduced import CoarseSolver, ReducedSolves
 class ReducedSensitivity(FrequencySensitivity):
     """J for one model and its fields. Solving the coarse system again is cheaper than keeping c."""
 
-    def __init__(self, simulation: Any, problem: FrequencyProblem, fields: Any, solves: ReducedSolves) -> None:
-        super().__init__(simulation, problem, fields, solves)
+    def __init__(
+        self, simulation: Any, survey: Any, problem: FrequencyProblem, fields: Any, solves: ReducedSolves
+    ) -> None:
+        super().__init__(simulation, survey, problem, fields, solves)
         self._reduced = solves
 
     def _forward(

@@ -53,12 +53,12 @@ class LinearSource:
 class FrequencySensitivity:
     """J for one model and its fields."""
 
-    def __init__(self, simulation: Any, problem: FrequencyProblem, fields: Any, solves: Solves) -> None:
+    def __init__(self, simulation: Any, survey: Any, problem: FrequencyProblem, fields: Any, solves: Solves) -> None:
         self._problem, self._solves = problem, solves
         self._linearise = functools.partial(LinearSource, simulation, problem, fields)
-        self._groups = by_shift(source for source in simulation.survey.source_list if source.nD)
-        self._slices, self._size = data_slices(simulation.survey), problem.system.pencil.size
-        self.shape = (simulation.survey.nD, simulation.model.size)
+        self._groups = by_shift(source for source in survey.source_list if source.nD)
+        self._slices, self._size = data_slices(survey), problem.system.pencil.size
+        self.shape = (sum(source.nD for source in survey.source_list), simulation.model.size)
 
     def times(self, vector: np.ndarray) -> np.ndarray:
         """J v."""
@@ -127,7 +127,8 @@ class FrequencySensitivity:
         for source in sources:
             for datum, key in enumerate(self._problem.layout(source).channel_keys):
                 users.setdefault(key, {}).setdefault(source, []).append(datum)
-        return list(users.values())
+        # One place after another, so that a station's transfer functions can be finished and let go.
+        return [users[key] for key in sorted(users, key=lambda key: key[1])]
 
     def _adjoint_source(self, channel: dict[Any, list[int]], shift: complex) -> np.ndarray:
         source, data = next(iter(channel.items()))

@@ -42,6 +42,9 @@ class MDDFFE(plugin.Discretization):
         "nested",
     )
 
+    def capabilities(self) -> frozenset[str]:
+        return self.offers if self.coupling == "nested" else self.offers - {"fourier-pencil"}
+
     def check_mesh(self, mesh: BaseMesh) -> None:
         from emplug_fourier.mddffe.checks import check_mesh, check_options
 
@@ -61,7 +64,9 @@ class CondensedSolver(plugin.LinearSolver):
     """For `mddffe`: factorises each Fourier mode by itself, and iterates only in the 3D bodies."""
 
     name = "condensed"
-    needs: ClassVar[Mapping[str, str]] = {"fourier-pencil": "it solves one Fourier mode at a time"}
+    needs: ClassVar[Mapping[str, str]] = {
+        "fourier-pencil": "it solves one Fourier mode at a time, which takes coupling='nested'"
+    }
 
     tolerance = plugin.options.number("The relative error left in the bodies' field.", 1e-11, above=0, below=1e-7)
     max_iterations = plugin.options.integer("Iterations before giving up.", 5000, minimum=1)

@@ -1,9 +1,11 @@
 """The pencil, which is assembled only for a solver that asks for its matrices."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
 
 from emplug import plugin
 from emplug_fourier.mddffe.assembly import assemble
@@ -12,10 +14,13 @@ from emplug_fourier.mddffe.strike import NestedModes
 
 
 class FourierPencil(plugin.Pencil):
-    """`weights` are the conductivity and the inverse permeability in the prisms, shaped (triangles, layers, c)."""
+    """`weights` are the conductivity and the inverse permeability in the prisms, shaped (triangles, layers, c).
 
-    def __init__(self, space: Space, weights: dict[Quantity, np.ndarray]) -> None:
-        self.space, self.weights = space, weights
+    ``differentiate(quantity, vector)`` is the Jacobian of one weight's matrix times the vector.
+    """
+
+    def __init__(self, space: Space, weights: dict[Quantity, np.ndarray], differentiate: Callable) -> None:
+        self.space, self.weights, self._differentiate = space, weights, differentiate
         self.nested = isinstance(space.strike, NestedModes)
 
     @property
@@ -29,6 +34,12 @@ class FourierPencil(plugin.Pencil):
     @functools.cached_property
     def mass(self) -> sp.csr_array:
         return assemble(self.space, "field", self.weights["field"])
+
+    def stiffness_jacobian(self, vector: np.ndarray) -> LinearOperator | None:
+        return self._differentiate("curl", vector)
+
+    def mass_jacobian(self, vector: np.ndarray) -> LinearOperator | None:
+        return self._differentiate("field", vector)
 
     @property
     def lattice(self) -> tuple[np.ndarray, float]:

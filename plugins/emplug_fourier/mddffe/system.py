@@ -47,7 +47,8 @@ class FullSystem(plugin.System):
 
     @functools.cached_property
     def pencil(self) -> plugin.Pencil:
-        return FourierPencil(self._space, {name: w.values[self.plan.cells] for name, w in self._weights.items()})
+        in_prisms = {name: weight.values[self.plan.cells] for name, weight in self._weights.items()}
+        return FourierPencil(self._space, in_prisms, self._matrix_jacobian)
 
     def right_hand_side(self, source: plugin.SourceTerms) -> np.ndarray:
         return -source.shift * currents(self._space, shape_of(source.source), self._sides)
@@ -81,16 +82,20 @@ class FullSystem(plugin.System):
         return np.r_[errors.min(axis=1), errors.min(axis=1), errors[:, _SIDES[:, 2] > 0].max(axis=1)]
 
     def residual_jacobian(self, source: plugin.SourceTerms, solution: np.ndarray) -> LinearOperator | None:
+        fields, curls = (self._matrix_jacobian(quantity, solution, source) for quantity in self._weights)
+        return plugin.total(plugin.chain(fields, scale=-source.shift), plugin.chain(curls, scale=-1))
+
+    def _matrix_jacobian(
+        self, quantity: Quantity, solution: np.ndarray, source: plugin.SourceTerms | None = None
+    ) -> LinearOperator | None:
+        """Of M or S times a solution, to which the `source`'s field in the background is added."""
         if self._refusal:
             raise emplug.InputError(f"'mddffe' has no sensitivities here, because {self._refusal}.")
-        parts: list[LinearOperator | None] = []
-        for quantity, weight in self._weights.items():
-            if weight.jacobian is not None and self._support.any():
-                patch = self._patch(quantity)
-                vectors = patch.evaluate(solution) + self._incident(quantity, source)
-                jacobian = weights.integral_jacobian(weight, self.plan.cells[self._block], patch, vectors)
-                parts.append(plugin.chain(jacobian, scale=-source.shift if quantity == "field" else -1))
-        return plugin.total(*parts)
+        if (weight := self._weights[quantity]).jacobian is None or not self._support.any():
+            return None
+        patch = self._patch(quantity)
+        vectors = patch.evaluate(solution) + (0 if source is None else self._incident(quantity, source))
+        return weights.integral_jacobian(weight, self.plan.cells[self._block], patch, vectors)
 
     def reading_jacobian(
         self, stations: plugin.Stations, source: plugin.SourceTerms, solution: np.ndarray

@@ -266,7 +266,7 @@ def test_a_short_period_is_reported():
 
 
 def test_an_earth_that_is_3d_everywhere_is_refused_at_once(monkeypatch):
-    monkeypatch.setattr(emplug, "free_memory", lambda: 2**28)
+    monkeypatch.setattr(emplug.plugin, "free_memory", lambda: 2**28)
     with pytest.raises(emplug.InsufficientMemoryError, match="corners in the section"):
         data(None, None, sigma=models.earth(MESH))
 
