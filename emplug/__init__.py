@@ -31,7 +31,17 @@ if TYPE_CHECKING:
     from emplug.interfaces.registry import register as register
     from emplug.interfaces.registry import unregister as unregister
     from emplug.interfaces.upscaler import Upscaling as Upscaling
+    from emplug.io.field_survey import FieldSurvey as FieldSurvey
     from emplug.io.logs.reading import read_well_log as read_well_log
+    from emplug.io.mesh_model import MeshModel as MeshModel
+    from emplug.io.mesh_model import ModelCovariance as ModelCovariance
+    from emplug.io.models import read_covariance as read_covariance
+    from emplug.io.models import read_mesh as read_mesh
+    from emplug.io.models import read_model as read_model
+    from emplug.io.models import write_covariance as write_covariance
+    from emplug.io.models import write_model as write_model
+    from emplug.io.surveys import read_survey as read_survey
+    from emplug.io.surveys import write_survey as write_survey
     from emplug.nsem.simulation import NSEMSimulation as NSEMSimulation
     from emplug.plugin import *  # noqa: F403
     from emplug.runtime import threads as threads

@@ -13,6 +13,7 @@ MODULES = {
     "bounds": "survey.bounds",
     "cases.columns": "io.columns Columns=NamedColumns",
     "cases.edi": "io.edi Sounding=EdiStation",
+    "cases.figures": "plots.curves",
     "cases.ubc": "io.ubc",
     "cases.vtk": "io.vtk",
     "cells": "numerics.cells",

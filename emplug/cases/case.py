@@ -12,9 +12,13 @@ import numpy as np
 import emplug
 from emplug.cases import data
 from emplug.cases.keys import Keys
+from emplug.cases.methods import create_method
 from emplug.cases.models import CaseModel
+from emplug.cases.survey_files import SurveyFiles, are_tables, named_files, places
 from emplug.cases.surveys import CaseSource, CaseSurvey, read_sources, read_waveform
-from emplug.errors import InputError, suggestion
+from emplug.io.field_survey import FieldSurvey
+from emplug.io.mesh_model import AIR_MASK, OCEAN_MASK, MeshModel
+from emplug.io.rows import PLANE_WAVE, Row
 from emplug.survey.bounds import mesh_box
 
 VERSION = 1
@@ -28,9 +32,21 @@ class Case:
     Attributes
     ----------
     kind : {"frequency", "time", "magnetotelluric"}
-    survey : Survey
+    survey : CaseSurvey
     mesh, conductivity
+    model : MeshModel
+        The same mesh and conductivity, with what a writer needs to know of their file.
+    model_format : str or None
+        That of the model's file.
+    covariance : ModelCovariance or None
+    mask : (n_cells,) array of int
+        The covariance's, or 1. Air is always 0.
+    fixed : (n_cells,) array of bool
+        The cells that are masked as air or ocean.
+    field : FieldSurvey or None
+        If the survey is that of data files: their data in the order of ``survey.rows``, at ``survey.stations``.
     observed : Observed or None
+        The rows, values and errors of `field`.
     """
 
     def __init__(self, path: Path, observed: bool = False) -> None:
@@ -40,9 +56,12 @@ class Case:
         keys.allow("version", "survey", "sources", "model", "mesh", "methods", "inversion", "compare")
         asked, model = keys.table("survey"), CaseModel(keys.table("model"), keys.table("mesh", {}))
         self.kind = kind = asked.word("kind", _SIMULATIONS)
-        asked.allow("kind", "stations", "components", *(("times", "waveform") if kind == "time" else ("frequencies",)))
+        from_files = ("file", "on_ground") if kind == "magnetotelluric" else ()
+        whens = ("times", "waveform") if kind == "time" else ("frequencies",)
+        asked.allow("kind", "stations", "components", *whens, *from_files)
         waveform, self._start = read_waveform(asked)
-        stations, sources, rows = self._read_survey(asked, model, observed)
+        stations, sources, self.field = self._read_survey(asked, model, observed)
+        rows = self.field.rows if self.field else data.asked_rows(asked, kind, _listeners(stations, sources))
         self._check_rows(asked, rows, sources)
         keys.inputs += _named_files(keys.values, path.parent)
         with asked.blamed():
@@ -50,12 +69,20 @@ class Case:
         self._check_inside(asked, stations, sources)
         place = functools.partial(model.grounded, self.mesh, self.conductivity)
         self.survey = CaseSurvey(kind, rows, stations, sources, waveform, place)
+        self.observed: data.Observed | None = None
+        if self.field:
+            self.field = field = self.field.replace(locations=[self.survey.stations[n] for n in self.field.names])
+            values = field.value.real if kind == "time" else field.value
+            self.observed = data.Observed(rows, values.copy(), field.error.copy())
+        self.model, self.model_format = model.from_file or MeshModel(self.mesh, self.conductivity), model.format
+        self.covariance, self.mask = model.covariance, model.mask(self.model)
+        self.fixed = np.isin(self.mask, (AIR_MASK, OCEAN_MASK))
         for name, source in sources.items():
             ends = place(source.points[[0, -1]]) if len(source.points) > 1 else source.points[[0, 0]]
             if np.ptp(ends, axis=0).any() and model.in_air(self.mesh, self.conductivity, ends):
                 raise keys.error("sources", f"an end of the wire {name!r} is in the air. Ground it, or close the wire.")
 
-    def _check_rows(self, asked: Keys, rows: list[data.Row], sources: dict[str, CaseSource]) -> None:
+    def _check_rows(self, asked: Keys, rows: list[Row], sources: dict[str, CaseSource]) -> None:
         for row in rows:
             if self.kind == "time" and row.when <= self._start:
                 raise asked.error("times", f"{row.when:g} s is not after the current's first change. Give later times.")
@@ -64,39 +91,34 @@ class Case:
 
     def _read_survey(
         self, asked: Keys, model: CaseModel, observed: bool
-    ) -> tuple[dict, dict[str, CaseSource], list[data.Row]]:
+    ) -> tuple[dict, dict[str, CaseSource], FieldSurvey | None]:
         keys, natural = self.keys, self.kind == "magnetotelluric"
         if natural == bool(keys.tables("sources")):
             raise keys.error("sources", "a magnetotelluric survey has none." if natural else "add a [[sources]] table.")
-        self.observed: data.Observed | None = None
-        files = self._data_files() if observed or (natural and "stations" not in asked and "inversion" in keys) else []
-        if any(file.suffix.lower() == ".edi" for file in files):
-            if not natural:
-                raise asked.error("kind", 'EDI files need kind = "magnetotelluric".')
-            stations, self.observed = data.read_soundings(files, asked, model.earth)
-            return stations, {}, self.observed.rows
-        stations = data.read_stations(asked, model.earth)
+        reading, files = SurveyFiles(asked, self.kind, model), []
+        # With frequencies of its own, a case takes only the places from the data files that `stations` names.
+        whole = natural and bool(reading.with_stations) and "frequencies" not in asked
+        own, measured = "file" in asked or whole, "data" in keys.table("inversion", {})
+        if (observed and (measured or not own)) or (natural and measured and not own and "stations" not in asked):
+            files, own = named_files(keys.table("inversion"), "data"), False
+        elif own:
+            files = named_files(asked, "file") if "file" in asked else reading.with_stations
+        elif natural and "stations" not in asked:
+            raise asked.error("stations", "it is missing. Give a list of [x, y, z], a CSV file, or a data `file`.")
+        if natural and files and ("stations" not in asked or files == reading.with_stations):
+            return places(field := reading.survey(files, None)), {}, field
+        stations = reading.stations()
         sources = read_sources(keys.tables("sources"), stations)
-        listeners: dict[str, Sequence[str]] = {name: source.stations for name, source in sources.items()}
-        listeners = listeners or {data.PLANE_WAVE: list(stations)}
-        if not observed:
-            return stations, sources, data.asked_rows(asked, self.kind, listeners)
-        if len(files) > 1:
-            raise keys.error("inversion.data", "give one CSV file, or any number of EDI files.")
-        self.observed = data.read_observed(files[0], self.kind, listeners)
-        return stations, sources, self.observed.rows
-
-    def _data_files(self) -> list[Path]:
-        keys = self.keys.table("inversion")
-        names = keys.get("data", str | list, 'a CSV file\'s name, or EDI files such as "edi/*.edi"')
-        patterns = [str(name).replace("\\", "/") for name in ([names] if isinstance(names, str) else names or [""])]
-        found = (sorted(glob.glob(name, root_dir=self.path.parent)) or [name] for name in patterns)
-        return [keys.file("data", name) for matches in found for name in matches]
+        if not files:
+            return stations, sources, None
+        if not own and are_tables(files):
+            return stations, sources, reading.table(files, stations, _listeners(stations, sources))
+        return stations, sources, reading.survey(files, stations)
 
     def _check_inside(self, asked: Keys, stations: dict[str, np.ndarray], sources: dict[str, CaseSource]) -> None:
         lower, upper = mesh_box(self.mesh)
-        places = [("station", name, point) for name, point in stations.items()]
-        for noun, name, points in [*places, *(("source", name, source.points) for name, source in sources.items())]:
+        listed = [("station", name, point) for name, point in stations.items()]
+        for noun, name, points in [*listed, *(("source", name, source.points) for name, source in sources.items())]:
             if (points < lower).any() or (points > upper).any():
                 spans = ", ".join(f"{axis} {a:g} to {b:g}" for axis, a, b in zip("xyz", lower, upper, strict=True))
                 raise asked.error("", f"the {noun} {name!r} is outside the mesh, which spans {spans}. z points up.")
@@ -122,16 +144,31 @@ class Case:
             return None
         if (role, self.kind) == ("primary", "magnetotelluric") or (role == "stepper" and self.kind != "time"):
             raise keys.error(role, f"a {self.kind} survey takes none. Leave it out.")
-        if isinstance(options.get("coarse_mesh"), str):
-            from emplug.io.ubc import read_mesh
+        return create_method(keys, role, name, options, self.mesh)
 
-            options["coarse_mesh"] = read_mesh(keys.file(role, options["coarse_mesh"]))
-        if "background" in options:
-            raise keys.error(role, "in a case, the background comes from the model. Leave `background` out.")
-        with keys.blamed(role):
-            if name not in emplug.available():
-                raise InputError(f"there is no method {name!r}. {suggestion(name, emplug.available())}")
-            return emplug.create(name, **options)
+    def with_values(self, values: np.ndarray) -> FieldSurvey:
+        """The survey with one of `values` for each row, and with the errors of its files."""
+        if self.field:
+            return self.field.replace(value=values)
+        index = {name: n for n, name in enumerate(self.survey.stations)}
+        sources, stations, whens, components = zip(*self.survey.rows, strict=True)
+        return FieldSurvey(
+            kind=self.kind,
+            names=list(index),
+            locations=list(self.survey.stations.values()),
+            station=[index[name] for name in stations],
+            source=sources,
+            component=components,
+            value=values,
+            frequency=None if self.kind == "time" else whens,
+            time=whens if self.kind == "time" else None,
+            rotation=self.model.rotation,
+        )
+
+
+def _listeners(stations: dict[str, np.ndarray], sources: dict[str, CaseSource]) -> dict[str, Sequence[str]]:
+    """The stations that hear each source."""
+    return {name: source.stations for name, source in sources.items()} or {PLANE_WAVE: list(stations)}
 
 
 def _named_files(value: Any, folder: Path) -> list[Path]:

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from emplug.cases import figures
 from emplug.cases.case import ROLES, Case
 from emplug.cases.inversion import Inversion
-from emplug.cases.results import Results, describe, model_names
+from emplug.cases.results import Results, data_names, describe, model_names
 from emplug.errors import EmplugError
 from emplug.io.columns import write_columns
+from emplug.plots.sections import inversion_sections
 from emplug.runtime.memory import free_memory
 
 # Takes a simulation to one that runs on a cluster, or to itself.
@@ -24,7 +24,7 @@ Spread = Callable[[Any], Any]
 def run(path: Path, folder: Path | None, spread: Spread) -> list[Path]:
     with _noted() as notes:
         case = Case(path)
-        results = Results(case, folder, ["data.csv", "data.png", "report.json", *model_names("model")])
+        results = Results(case, folder, [*data_names(case, "data"), "report.json", *model_names(case, "model")])
         simulation = case.simulation(sigma=case.conductivity, forward_only=True, progress=True)
         print(_summary(case), flush=True)
         with case.keys.blamed():
@@ -36,7 +36,7 @@ def run(path: Path, folder: Path | None, spread: Spread) -> list[Path]:
 def invert(path: Path, folder: Path | None, spread: Spread) -> list[Path]:
     with _noted() as notes:
         case = Case(path, observed=True)
-        inversion, names = Inversion(case), ["predicted.csv", "predicted.png", *model_names("recovered")]
+        inversion, names = Inversion(case), [*data_names(case, "predicted"), *model_names(case, "recovered")]
         results = Results(case, folder, [*names, "inversion.npz", "inversion.json", "inversion.png"])
         simulation = case.simulation(sigmaMap=inversion.mapping)
         print(_summary(case), flush=True)
@@ -44,11 +44,13 @@ def invert(path: Path, folder: Path | None, spread: Spread) -> list[Path]:
             model = inversion.run(running := spread(simulation), results["inversion.npz"])
             values, sigma = case.survey.by_row(running.dpred(model)), inversion.conductivity(model)
     described = describe(simulation, running.report)
+    points = np.array(list(case.survey.stations.values()))
+    sections = inversion_sections(case.mesh, case.conductivity, sigma, points, inversion.misfits, inversion.target)
     return [
         *results.model("recovered", sigma),
         *results.data("predicted", values),
         results.report("inversion.json", **described, misfits=inversion.misfits, warnings=notes),
-        results.figure("inversion.png", figures.inversion(case, sigma, inversion.misfits, inversion.target)),
+        results.figure("inversion.png", sections),
     ]
 
 

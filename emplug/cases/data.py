@@ -1,39 +1,15 @@
-"""The rows of a case's data: asked for in the case file, or observed."""
+"""The stations and rows that a case file itself asks for."""
 
-import warnings
-from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from emplug.cases.keys import Keys
 from emplug.design.earth import Earth
-from emplug.errors import InputError, InputWarning, suggestion
+from emplug.errors import InputError
 from emplug.io.columns import MOST_ROWS, NamedColumns
-from emplug.io.edi import EdiStation, local_points
-
-_FIELDS = {
-    "frequency": {"E{}": "V/m", "J{}": "A/m²", "B{}": "T", "H{}": "A/m", "Bs{}": "T"},
-    "time": {"E{}": "V/m", "J{}": "A/m²", "B{}": "T", "H{}": "A/m", "dB{}/dt": "T/s", "dH{}/dt": "A/m/s"},
-}
-# The components of each kind of survey, with their units.
-COMPONENTS = {
-    kind: {name.format(a): unit for name, unit in units.items() for a in "xyz"} for kind, units in _FIELDS.items()
-}
-COMPONENTS["magnetotelluric"] = {"Zxx": "ohm", "Zxy": "ohm", "Zyx": "ohm", "Zyy": "ohm", "Tzx": "", "Tzy": ""}
-PLANE_WAVE = "plane waves"
-
-
-class Row(NamedTuple):
-    """One datum, complex unless it is in time. `when` is its frequency in Hz or its time in s."""
-
-    source: str
-    station: str
-    when: float
-    component: str
+from emplug.io.rows import COMPONENTS, Row
 
 
 @dataclass(frozen=True)
@@ -81,83 +57,3 @@ def asked_rows(keys: Keys, kind: str, listeners: dict[str, Sequence[str]]) -> li
         for component in components
         for station in stations
     ]
-
-
-def read_observed(path: Path, kind: str, listeners: dict[str, Sequence[str]]) -> Observed:
-    """From a CSV file like the one that a run writes. Rows with an empty value are left out."""
-    when, parts = ("time", ("value",)) if kind == "time" else ("frequency", ("real", "imaginary"))
-    table = NamedColumns(path, ("station", when, "component", *parts, *(("source",) if len(listeners) > 1 else ())))
-    stations = table.texts("station")
-    sources = table.texts("source") if "source" in table and kind != "magnetotelluric" else [*listeners] * len(stations)
-    source_names, components = _spellings(listeners), _spellings(COMPONENTS[kind])
-    station_names = {source: _spellings(names) for source, names in listeners.items()}
-
-    def known(n: int, noun: str, name: str, spellings: dict[str, str]) -> str:
-        if (found := spellings.get(name) or spellings.get(name.casefold())) is None:
-            raise table.error(
-                n, f"the case has no {noun} {name!r} here. {suggestion(name, {*spellings.values()}):.300}"
-            )
-        return found
-
-    rows: dict[Row, int] = {}
-    for n, row in enumerate(map(Row, sources, stations, table.numbers(when).tolist(), table.texts("component"))):
-        source = known(n, "source", row.source, source_names)
-        station = known(n, "station", row.station, station_names[source])
-        if kind != "time" and row.when <= 0:
-            raise table.error(n, "its frequency must be above zero.")
-        if rows.setdefault(Row(source, station, row.when, known(n, "component", row.component, components)), n) != n:
-            raise table.error(n, "an earlier row holds the same datum. Keep one.")
-    for n, (row, unit) in enumerate(zip(rows, table.texts("unit", True) if "unit" in table else (), strict=False)):
-        if unit.lower() not in ("", own := COMPONENTS[kind][row.component].lower(), own.replace("²", "2")):
-            raise table.error(n, f"its unit is {unit!r}. Give {row.component} in {COMPONENTS[kind][row.component]}.")
-    values = sum(unit * table.numbers(part, may_miss=True) for unit, part in zip((1, 1j), parts, strict=False))
-    errors = table.numbers("error", may_miss=True) if "error" in table else np.full(len(rows), np.nan)
-    if (errors <= 0).any():
-        raise table.error(int((errors <= 0).argmax()), "its error must be above zero. Give one, or leave it empty.")
-    kept = np.isfinite(values)
-    if not kept.any():
-        raise InputError(f"{path} has no values. Fill in {' and '.join(parts)}.")
-    if not kept.all():
-        message = (
-            f"{path}: {(~kept).sum()} rows have no value and are left out, from line {table.lines[kept.argmin()]}."
-        )
-        warnings.warn(message, InputWarning, stacklevel=2)
-    return Observed([row for row, keep in zip(rows, kept, strict=True) if keep], np.asarray(values)[kept], errors[kept])
-
-
-def _spellings(names: Collection[str]) -> dict[str, str]:
-    """Each name as it is, and in any case if no other name shares that."""
-    counts = Counter(name.casefold() for name in names)
-    return {name.casefold(): name for name in names if counts[name.casefold()] == 1} | {name: name for name in names}
-
-
-def read_soundings(paths: list[Path], keys: Keys, earth: Earth) -> tuple[dict[str, np.ndarray], Observed]:
-    """The survey's `frequencies` and `components`, where it gives them, choose among the files' own."""
-    soundings = [EdiStation(path) for path in paths]
-    if len({sounding.name for sounding in soundings}) < len(soundings):
-        raise keys.error("", "two EDI files have the same DATAID. Give each station a name of its own.")
-    if "stations" in keys:
-        stations = read_stations(keys, earth)
-    else:
-        points = local_points(soundings)
-        points = np.c_[points, earth.ground(points)]
-        stations = {sounding.name: point for sounding, point in zip(soundings, points, strict=True)}
-    wanted = keys.array("frequencies", (None,), "a list of numbers, in Hz", None)
-    names = COMPONENTS["magnetotelluric"]
-    components = [
-        keys.choose("components", name, names) for name in keys.get("components", list, "a list", list(names))
-    ]
-    found: dict[Row, tuple[complex, float]] = {}
-    for sounding in soundings:
-        if sounding.name not in stations:
-            raise keys.error("stations", f"it has no station {sounding.name!r}, which {sounding.path} holds. Add it.")
-        data = [datum for datum in sounding.data() if datum[1] in components]
-        own = np.unique([datum[0] for datum in data])
-        if wanted is not None and len(own):
-            nearest = own[abs(own[:, None] / wanted - 1).argmin(axis=0)]
-            own = nearest[abs(nearest / wanted - 1) < 0.1]
-        if not len(own):
-            raise InputError(f"{sounding.path} has none of the survey's frequencies and components. Leave it out.")
-        found |= {Row(PLANE_WAVE, sounding.name, float(f), name): (z, e) for f, name, z, e in data if f in own}
-    values, errors = np.transpose(list(found.values()))
-    return stations, Observed(list(found), values, errors.real)

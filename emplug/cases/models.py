@@ -10,45 +10,91 @@ from emplug.cases.keys import Keys
 from emplug.design.earth import Box, Earth
 from emplug.design.meshes import design_mesh
 from emplug.errors import InputWarning
-from emplug.io import ubc
+from emplug.interfaces.formats import ModelFormat
+from emplug.io import dispatch
 from emplug.io.columns import NamedColumns
-from emplug.numerics.air import is_air
+from emplug.io.mesh_model import AIR_MASK, OCEAN_MASK, MeshModel
+from emplug.io.models import read_covariance, read_mesh, read_model
+from emplug.numerics.air import AIR, is_air
 from emplug.numerics.cells import containing_cells
-from emplug.numerics.materials import cell_values
 
 _UNITS = "conductivity", "resistivity"
+# S/m. Seawater conducts better than this.
+_BRINE = 2.5
 
 
 class CaseModel:
-    """Layers and boxes on a mesh that is given or designed, or a UBC model on its mesh."""
+    """Layers and boxes on a mesh that is given or designed, or a model's file.
+
+    Attributes
+    ----------
+    earth : Earth
+        For a model's file, it knows only where the ground is.
+    from_file : MeshModel or None
+    format : str or None
+        That of the model's file.
+    rotation : float
+        The direction of the mesh's y axis, in degrees east of north.
+    covariance : ModelCovariance or None
+    """
 
     def __init__(self, keys: Keys, mesh_keys: Keys) -> None:
-        self._mesh_keys = mesh_keys
+        self._keys, self._mesh_keys = keys, mesh_keys
         self._mesh: Any = None
-        self._values: np.ndarray | None = None
+        self._values: Any = None
+        self.from_file: MeshModel | None = None
+        self.format: str | None = None
+        self.rotation = 0.0
         if "file" in mesh_keys:
-            self._mesh = ubc.read_mesh(mesh_keys.allow("file").file("file"))
+            self._mesh = read_mesh(mesh_keys.allow("file").file("file"))
         else:
             mesh_keys.allow("file", "kind", "fineness")
         if keys.one_of("layers", "file") == "layers":
-            self.earth = _read_earth(keys.allow("layers", "boxes", "topography", "air"))
+            self.earth = _read_earth(keys.allow("layers", "boxes", "topography", "air", "covariance"))
         else:
-            self._values = self._read_values(keys.allow("file", "holds", "air", "air_value"))
+            self.from_file = model = self._read_file(keys)
+            self._mesh, self._values, self.rotation = model.mesh, model.conductivity, model.rotation
             self.earth = _CellGround(self._mesh, self._values)
+        self.covariance = read_covariance(keys.file("covariance")) if "covariance" in keys else None
 
-    def _read_values(self, keys: Keys) -> np.ndarray:
-        if self._mesh is None:
-            raise keys.error("file", "a model's file needs its mesh. Give `file` in [mesh].")
-        holds, path = keys.word("holds", _UNITS), keys.file("file")
-        values = ubc.read_model(path, self._mesh)
-        air = values == keys.number("air_value", np.nan)
+    def _read_file(self, keys: Keys) -> MeshModel:
+        """The table's other keys are the options of the file's format."""
+        found = dispatch.reader(ModelFormat, path := keys.file("file"))
+        self.format, taken = found.name, found.option_kinds()
+        keys.allow("file", "covariance", "holds", *taken.keys() - {"mesh"})
+        options = {key: value for key, value in keys.values.items() if key in taken}
+        if "holds" in taken:
+            options["holds"] = keys.word("holds", _UNITS)
+        elif keys.word("holds", _UNITS, "resistivity") != "resistivity":
+            raise keys.error("holds", f"a {found.name} file says itself what it holds. Leave this out.")
+        if "mesh" in taken:
+            if self._mesh is None:
+                raise keys.error("file", "this model's file needs its mesh. Give `file` in [mesh].")
+            options["mesh"] = self._mesh
         with keys.blamed("file"):
-            cell_values(
-                self._mesh, np.where(air, 1, values), holds, " If that value marks air, give it as `air_value`."
-            )
-        return np.where(
-            air, keys.number("air", 1e-8, above=0), np.where(air, 1, values) ** (1 if holds == _UNITS[0] else -1)
-        )
+            model = read_model(path, found.name, **options)
+        keys.inputs += model.paths
+        if self._mesh_keys.values and not (self._mesh is model.mesh or model.mesh.equals(self._mesh)):
+            raise self._mesh_keys.error("", f"{path} has a mesh of its own. Leave this table out.")
+        return model
+
+    def mask(self, model: MeshModel) -> np.ndarray:
+        """Each cell's number in the covariance file. Without one, 1. Air is always 0."""
+        air = is_air(model.conductivity.reshape(model.mesh.n_cells, -1)[:, 0])
+        if self.covariance is None:
+            return np.where(air, AIR_MASK, 1)
+        with self._keys.blamed("covariance"):
+            mask = self.covariance.on_cells(model)
+        return np.where(air & (mask != OCEAN_MASK), AIR_MASK, mask)
+
+    def seafloor(self, points: np.ndarray) -> np.ndarray:
+        """The elevation of the ground under any sea. That is the ocean's mask, or else what conducts as brine does."""
+        if self.from_file is None:
+            solid = (self.earth.layers[:, 0] < _BRINE).argmax()
+            return np.full(len(points), self.earth.tops[solid]) if solid else self.earth.ground(points)
+        sigma = self._values.reshape(self._mesh.n_cells, -1)[:, 0]
+        sea = sigma >= _BRINE if self.covariance is None else self.mask(self.from_file) == OCEAN_MASK
+        return _tops(self._mesh, np.where(sea, AIR, sigma), points)
 
     def on_mesh(self, survey: Any) -> tuple[BaseMesh, np.ndarray]:
         """The mesh and the conductivity."""

@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.constants import mu_0
 
-from emplug.cases import figures
 from emplug.cases.case import ROLES, VERSION, Case
-from emplug.cases.data import COMPONENTS
 from emplug.errors import InputError
-from emplug.io import ubc, vtk
-from emplug.io.columns import write_columns
+from emplug.interfaces.formats import ModelFormat
+from emplug.io import dispatch
+from emplug.io.models import write_model
+from emplug.io.surveys import write_survey
+from emplug.plots.curves import data_curves
+from emplug.plots.soundings import array_soundings
 from emplug.runtime.files import atomic_write, make_folder
 
 _PACKAGES = "emplug", "simpeg", "discretize", "numpy", "scipy", "numba"
@@ -37,38 +38,17 @@ class Results:
         return self._paths[name]
 
     def data(self, stem: str, values: np.ndarray) -> list[Path]:
-        """A table that `emplug invert` can read, and a figure."""
-        case, rows = self._case, self._case.survey.rows
-        columns = {"value": values}
-        if case.kind != "time":
-            columns = {
-                "real": values.real,
-                "imaginary": values.imag,
-                "amplitude": abs(values),
-                "phase_degrees": np.angle(values, True),
-            }
-        when = "time_s" if case.kind == "time" else "frequency_hz"
-        header = ["source", "station", "x_m", "y_m", "z_m", when, "component", "unit", *columns]
-        lines = [
-            [
-                row.source,
-                row.station,
-                *case.survey.stations[row.station],
-                row.when,
-                row.component,
-                COMPONENTS[case.kind][row.component],
-                *more,
-            ]
-            for row, *more in zip(rows, *columns.values(), strict=True)
-        ]
-        if case.kind == "magnetotelluric":
-            header.append("apparent_resistivity_ohm_m")
-            for line, row, value in zip(lines, rows, values, strict=True):
-                line.append(abs(value) ** 2 / (2 * np.pi * row.when * mu_0) if row.component[0] == "Z" else "")
-        return [
-            write_columns(self[f"{stem}.csv"], header, lines),
-            self.figure(f"{stem}.png", figures.data(case, values)),
-        ]
+        """A table that `emplug invert` can read, a figure, and for magnetotellurics a ModEM file."""
+        case, predicted = self._case, self._case.with_values(values)
+        natural = case.kind == "magnetotelluric"
+        soundings = len(set(predicted.frequency)) > 2 and any(name[-2:] in ("xy", "yx") for name in predicted.component)
+        if natural and case.field and soundings:
+            figure = array_soundings(predicted, case.field)
+        else:
+            figure = data_curves(predicted, case.field.value if case.field else None)
+        paths = [write_survey(self[f"{stem}.csv"], predicted.replace(error=None), "table")]
+        paths += [write_survey(self[f"{stem}.dat"], predicted, "modem")] if natural else []
+        return [*paths, self.figure(f"{stem}.png", figure)]
 
     def figure(self, name: str, figure: Any) -> Path:
         with atomic_write(self[name]) as file:
@@ -76,13 +56,10 @@ class Results:
         return self[name]
 
     def model(self, stem: str, conductivity: np.ndarray) -> list[Path]:
-        """The mesh and the model as UBC files, and both as VTK."""
-        mesh = self._case.mesh
-        return [
-            ubc.write(self[f"{stem}.msh"], mesh),
-            ubc.write(self[f"{stem}.con"], mesh, conductivity),
-            vtk.write(self[f"{stem}.vtk"], mesh, conductivity),
-        ]
+        """The mesh and the model as UBC files, both as VTK, and in the format of the case's own model."""
+        model = self._case.model.replace(conductivity=conductivity)
+        written = (write_model(self[stem + suffix], model, name) for name, suffix in _model_formats(self._case).items())
+        return [self[f"{stem}.msh"], *written]
 
     def report(self, name: str, **parts: Any) -> Path:
         """JSON: the versions, the case as it was read, and `parts`."""
@@ -95,8 +72,18 @@ class Results:
         return self[name]
 
 
-def model_names(stem: str) -> list[str]:
-    return [f"{stem}.{suffix}" for suffix in ("msh", "con", "vtk")]
+def data_names(case: Case, stem: str) -> list[str]:
+    return [f"{stem}.csv", f"{stem}.png", *[f"{stem}.dat"] * (case.kind == "magnetotelluric")]
+
+
+def model_names(case: Case, stem: str) -> list[str]:
+    return [stem + suffix for suffix in (".msh", *_model_formats(case).values())]
+
+
+def _model_formats(case: Case) -> dict[str, str]:
+    """Each one's name and suffix."""
+    own = dispatch.formats(ModelFormat, "write").get(case.model_format or "")
+    return {"ubc": ".con", "vtk": ".vtk"} | ({own.name: own.suffixes[0]} if own and own.suffixes else {})
 
 
 def describe(simulation: Any, report: Any) -> dict[str, Any]:

@@ -1,26 +1,17 @@
-"""From a case's sources and rows to a SimPEG survey, and between the orders of their data."""
+"""From a case's sources and rows to a SimPEG survey."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from simpeg.electromagnetics import frequency_domain as fdem
-from simpeg.electromagnetics import natural_source as nsem
 from simpeg.electromagnetics import time_domain as tdem
 
-from emplug.cases.data import Row
 from emplug.cases.keys import Keys
+from emplug.io.rows import Row, RowSurvey
 
-_RECEIVERS = {
-    "E": "PointElectricField",
-    "J": "PointCurrentDensity",
-    "B": "PointMagneticFluxDensity",
-    "H": "PointMagneticField",
-    "Bs": "PointMagneticFluxDensitySecondary",
-    "dB": "PointMagneticFluxTimeDerivative",
-    "dH": "PointMagneticFieldTimeDerivative",
-}
 _SHAPES = {
     "wire": ("LineCurrent", ("points", "current")),
     "loop": ("CircularLoop", ("location", "radius", "orientation", "current")),
@@ -88,7 +79,7 @@ def read_waveform(keys: Keys) -> tuple[Any, float]:
     return tdem.sources.PiecewiseLinearWaveform(times, currents), times[0]
 
 
-class CaseSurvey:
+class CaseSurvey(RowSurvey):
     """`simpeg` holds exactly the `rows`. `place` may move each point of the survey."""
 
     def __init__(
@@ -100,59 +91,14 @@ class CaseSurvey:
         waveform: Any,
         place: Place = np.asarray,
     ) -> None:
-        self._kind, self.rows, self._waveform, self._place = kind, rows, waveform, place
-        self.stations = dict(zip(stations, place(np.array(list(stations.values()))), strict=True))
-        groups: dict[tuple, dict[str, dict[str, list[int]]]] = {}
-        for n, row in enumerate(rows):
-            group = groups.setdefault((row.source, None if kind == "time" else row.when), {})
-            group.setdefault(row.component, {}).setdefault(row.station, []).append(n)
-        # For each of SimPEG's data, its row, and which part of that it is.
-        self._order: list[int] = []
-        self._parts: list[complex] = []
-        listed = []
-        for (name, frequency), components in groups.items():
-            receivers = [r for component, heard in components.items() for r in self._receivers(component, heard)]
-            listed.append(self._source(sources.get(name), receivers, frequency))
-        self.simpeg = {"frequency": fdem, "time": tdem, "magnetotelluric": nsem}[kind].Survey(listed)
+        placed = dict(zip(stations, place(np.array(list(stations.values()))), strict=True))
+        makers = {name: functools.partial(_source, source, waveform, place) for name, source in sources.items()}
+        super().__init__(kind, rows, placed, makers)
 
-    def _receivers(self, component: str, heard: dict[str, list[int]]) -> list[Any]:
-        field = component.removesuffix("/dt")
-        if self._kind == "time":
-            alike: dict[tuple, list[str]] = {}
-            for station, indices in heard.items():
-                alike.setdefault(tuple(self.rows[n].when for n in indices), []).append(station)
-            self._order += [
-                n for names in alike.values() for gate in zip(*map(heard.get, names), strict=True) for n in gate
-            ]
-            self._parts = [1] * len(self._order)
-            kind = getattr(tdem.receivers, _RECEIVERS[field[:-1]])
-            return [kind(self._points(names), np.array(times), field[-1]) for times, names in alike.items()]
-        self._order += 2 * [indices[0] for indices in heard.values()]
-        self._parts += [1] * len(heard) + [1j] * len(heard)
-        if self._kind == "frequency":
-            kind, way = getattr(fdem.receivers, _RECEIVERS[field[:-1]]), field[-1]
-        else:
-            kind, way = (nsem.receivers.Impedance if field[0] == "Z" else nsem.receivers.Tipper), field[1:]
-        return [kind(self._points(heard), orientation=way, component=part) for part in ("real", "imag")]
 
-    def _points(self, names: Any) -> np.ndarray:
-        return np.array([self.stations[name] for name in names])
-
-    def _source(self, source: CaseSource | None, receivers: list[Any], frequency: float | None) -> Any:
-        if source is None:
-            return nsem.sources.PlanewaveXYPrimary(receivers, frequency)
-        points = self._place(source.points)
-        arguments = {"location": points if source.kind == "LineCurrent" else points[0], **source.arguments}
-        if frequency is None:
-            return getattr(tdem.sources, source.kind)(receivers, waveform=self._waveform, **arguments)
-        return getattr(fdem.sources, source.kind)(receivers, frequency, **arguments)
-
-    def by_row(self, data: np.ndarray) -> np.ndarray:
-        """From SimPEG's data to one value for each row."""
-        values = np.zeros(len(self.rows), float if self._kind == "time" else complex)
-        np.add.at(values, self._order, data * self._parts)
-        return values
-
-    def by_datum(self, values: np.ndarray) -> np.ndarray:
-        """The inverse of `by_row`."""
-        return (values[self._order] / np.array(self._parts)).real
+def _source(source: CaseSource, waveform: Any, place: Place, receivers: list[Any], *frequency: float) -> Any:
+    points = place(source.points)
+    arguments = {"location": points if source.kind == "LineCurrent" else points[0], **source.arguments}
+    if not frequency:
+        return getattr(tdem.sources, source.kind)(receivers, waveform=waveform, **arguments)
+    return getattr(fdem.sources, source.kind)(receivers, *frequency, **arguments)

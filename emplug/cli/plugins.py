@@ -10,7 +10,7 @@ from emplug.scaffold import KINDS, write_package
 
 
 def add_commands(commands: argparse._SubParsersAction) -> None:
-    commands.add_parser("plugins", help="list the installed methods and their options").set_defaults(command=_plugins)
+    commands.add_parser("plugins", help="list the installed methods and formats").set_defaults(command=_plugins)
     new = commands.add_parser("new-plugin", help="write an installable package with one method and its tests")
     new.add_argument("name", metavar="NAME", help="of the method, such as my-solver")
     new.add_argument("--kind", required=True, metavar="KIND", help=f"one of: {', '.join(KINDS)}")
@@ -20,6 +20,7 @@ def add_commands(commands: argparse._SubParsersAction) -> None:
 
 def _plugins(options: argparse.Namespace) -> list[Path]:
     from emplug.interfaces import INTERFACES
+    from emplug.interfaces.formats import FORMAT_KINDS
     from emplug.interfaces.registry import registry
 
     with warnings.catch_warnings():
@@ -36,6 +37,14 @@ def _plugins(options: argparse.Namespace) -> list[Path]:
                     print(f"      {verb} {', '.join(sorted(capabilities))}")
             for option, text in method.option_help().items():
                 print(f"      {option}: {text}")
+    for kind in FORMAT_KINDS:
+        print(kind.__name__)
+        for key, found in sorted(loaded.formats.items()):
+            if issubclass(found, kind):
+                verbs = " and ".join(f"{verb}s" for verb in ("read", "write") if found.can(verb))
+                print(f"  {found.name} ({loaded.format_providers[key]}): {found.summary}\n      {verbs}")
+                for option, text in found.option_help().items():
+                    print(f"      {option}: {text}")
     for plugin, reason in loaded.failures.items():
         print(f"Not loaded, so mend or uninstall it: {plugin} ({reason})")
     return []

@@ -9,6 +9,7 @@ Examples
 
 import math
 import numbers
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,15 +17,15 @@ import properties
 
 from emplug.errors import InputError, suggestion
 
-__all__ = ["HasOptions", "boolean", "choice", "integer", "number", "value"]
+__all__ = ["HasOptions", "boolean", "choice", "conductivity", "file", "integer", "mesh", "number", "value"]
 
 
 class _Option(properties.Property):
     """An option whose values pass a test. The library's own Float takes NaN, and its Integer takes True."""
 
-    def __init__(self, doc: str, default: Any, expected: str, accepts: Any) -> None:
+    def __init__(self, doc: str, default: Any, expected: str, accepts: Any, kind: str = "plain") -> None:
         self._accepts = accepts
-        self.expected = expected
+        self.expected, self.kind = expected, kind
         super().__init__(doc, required=False, **({} if default is None else {"default": default}))
 
     @property
@@ -65,8 +66,26 @@ def choice(doc: str, choices: Sequence[str], default: str | None = None) -> Any:
 
 
 def value(doc: str) -> Any:
-    """An object that the method checks itself, such as a mesh or a conductivity. None until it is given."""
-    return _Option(doc, None, "any object", lambda v: True)
+    """An object that the method checks itself. None until it is given.
+
+    In a case, the name of a mesh's file gives that mesh, and the name of any other file its path.
+    """
+    return _Option(doc, None, "any object", lambda v: True, "value")
+
+
+def mesh(doc: str) -> Any:
+    """A discretize mesh, which the method checks itself. In a case, it is the name of a mesh's file."""
+    return _Option(doc, None, "a mesh", lambda v: True, "mesh")
+
+
+def conductivity(doc: str) -> Any:
+    """S/m on the simulation's mesh, which the method checks itself. In a case, a number or a model's file."""
+    return _Option(doc, None, "a conductivity", lambda v: True, "conductivity")
+
+
+def file(doc: str) -> Any:
+    """A path. In a case, it is relative to the case file, must exist, and is never written over."""
+    return _Option(doc, None, "a file's name", lambda v: isinstance(v, str | os.PathLike), "file")
 
 
 def _is(candidate: Any, kind: type) -> bool:
@@ -98,6 +117,11 @@ class HasOptions(properties.HasProperties):
     def options(self) -> dict[str, Any]:
         """The options' values by name, so that ``create(method.name, **method.options)`` makes a copy."""
         return {name: getattr(self, name) for name in self._props}
+
+    @classmethod
+    def option_kinds(cls) -> dict[str, str]:
+        """How each option was declared: "value", "mesh", "conductivity", "file", or otherwise "plain"."""
+        return {name: getattr(option, "kind", "plain") for name, option in cls._props.items()}
 
     @classmethod
     def option_help(cls) -> dict[str, str]:

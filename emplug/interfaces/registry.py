@@ -1,4 +1,4 @@
-"""Find methods by name. A plugin is a module in the ``emplug`` entry-point group with one hook."""
+"""Find methods and formats by name. A plugin is a module in the ``emplug`` entry-point group with a hook or two."""
 
 import functools
 import inspect
@@ -12,10 +12,14 @@ import pluggy
 from emplug.errors import InputError, PluginWarning, suggestion
 from emplug.interfaces import INTERFACES
 from emplug.interfaces.capabilities import check_declarations
+from emplug.interfaces.formats import FileFormat, check_format
 from emplug.interfaces.method import Method
 
 hookimpl = pluggy.HookimplMarker("emplug")
 Kind = TypeVar("Kind", bound=Method)
+_HOOKS = "emplug_methods", "emplug_formats"
+# emplug's own formats load as any plugin does, and need no installation to be found.
+_OWN_FORMATS = metadata.EntryPoint("formats", "emplug.io.builtin", "emplug")
 
 
 class _Hooks:
@@ -24,22 +28,30 @@ class _Hooks:
         """Return the classes of the methods that this plugin provides."""
         return ()
 
+    @pluggy.HookspecMarker("emplug")
+    def emplug_formats(self) -> Iterable[type[FileFormat]]:
+        """Return the classes of the file formats that this plugin provides."""
+        return ()
+
 
 class Registry:
-    """The methods of all plugins that loaded, and the reason why each of the others did not."""
+    """The methods and formats of all plugins that loaded, and the reason why each of the others did not."""
 
     def __init__(self) -> None:
         self._manager = pluggy.PluginManager("emplug")
         self._manager.add_hookspecs(_Hooks)
         self.methods: dict[str, type[Method]] = {}
         self.providers: dict[str, str] = {}
+        # By kind, such as "survey", and name.
+        self.formats: dict[tuple[str, str], type[FileFormat]] = {}
+        self.format_providers: dict[tuple[str, str], str] = {}
         self.failures: dict[str, str] = {}
 
     def load_entry_points(self) -> None:
         """Load each installed plugin on its own, so that a broken one does not stop the rest."""
         # emplug's own come first, so that a stranger's clash of names costs the stranger's plugin.
         entries = metadata.entry_points(group="emplug")
-        for entry in sorted(entries, key=lambda e: (e.dist is None or e.dist.name != "emplug", e.value)):
+        for entry in [_OWN_FORMATS, *sorted(entries, key=lambda e: (not e.dist or e.dist.name != "emplug", e.value))]:
             try:
                 self.add(entry.load(), entry.value)
             except (Exception, SystemExit) as error:
@@ -48,34 +60,68 @@ class Registry:
                 warnings.warn(message, PluginWarning, stacklevel=2)
 
     def add(self, plugin: object, plugin_name: str) -> None:
-        """Register all of a plugin's methods, or none of them."""
-        others = self._manager.get_plugins()
-        self._manager.register(plugin, plugin_name)
+        """Register all of a plugin's methods and formats, or none of them."""
+        if self._manager.is_registered(plugin) or self._manager.has_plugin(plugin_name):
+            raise InputError(f"Plugin {plugin_name!r} is registered already. Unregister it first, or rename it.")
+        methods: dict[str, type[Method]] = {}
+        formats: dict[tuple[str, str], type[FileFormat]] = {}
         try:
-            answers = self._manager.subset_hook_caller("emplug_methods", others)()
-            if not answers:
-                raise InputError(f"Plugin {plugin_name!r} has no `emplug_methods` hook marked with @emplug.hookimpl.")
-            found: dict[str, type[Method]] = {}
-            for method in (method for answer in answers for method in answer):
+            given_methods, given_formats = self._ask(plugin, plugin_name)
+            for method in given_methods:
                 _check_method(method, plugin_name)
-                if method.name in self.methods or method.name in found:
-                    owner = self.providers.get(method.name, plugin_name)
-                    raise InputError(f"Plugin {plugin_name!r} must rename {method.name!r}: {owner!r} has that name.")
-                found[method.name] = method
+                _claim(method.name, methods, self.providers, plugin_name, method)
+            for given in given_formats:
+                check_format(given, plugin_name)
+                _claim((given.noun, given.name), formats, self.format_providers, plugin_name, given)
         except BaseException:
-            self._manager.unregister(plugin)
+            if self._manager.is_registered(plugin):
+                self._manager.unregister(plugin)
             raise
-        self.methods |= found
-        self.providers |= dict.fromkeys(found, plugin_name)
+        self.methods |= methods
+        self.providers |= dict.fromkeys(methods, plugin_name)
+        self.formats |= formats
+        self.format_providers |= dict.fromkeys(formats, plugin_name)
+
+    def _ask(self, plugin: object, plugin_name: str) -> list[list[Any]]:
+        """Let pluggy validate the plugin, and return what each of its hooks gives."""
+        others = self._manager.get_plugins()
+        try:
+            self._manager.register(plugin, plugin_name)
+            self._manager.check_pending()
+        except pluggy.PluginValidationError as error:
+            raise InputError(
+                f"Plugin {plugin_name!r} has a faulty hook ({' '.join(str(error).split())}). The hooks are "
+                "`emplug_methods` and `emplug_formats`, and take no arguments."
+            ) from None
+        answers = {hook: self._manager.subset_hook_caller(hook, others)() for hook in _HOOKS}
+        for hook in [hook for hook in _HOOKS if hasattr(plugin, hook)] or _HOOKS[: not any(answers.values())]:
+            if not answers[hook]:
+                raise InputError(
+                    f"Plugin {plugin_name!r} has no `{hook}` hook that is marked with @emplug.hookimpl and returns "
+                    "a list."
+                )
+        for answer in (answer for listed in answers.values() for answer in listed):
+            if not isinstance(answer, Iterable):
+                raise InputError(f"Plugin {plugin_name!r} must return a list of classes, not {answer!r}.")
+        return [[item for answer in answers[hook] for item in answer] for hook in _HOOKS]
 
     def remove(self, plugin: object) -> None:
-        """Forget a plugin and its methods."""
+        """Forget a plugin, with its methods and formats."""
         plugin_name = self._manager.get_name(plugin)
         if plugin_name is None:
             raise InputError(f"{plugin!r} is not a registered plugin.")
         self._manager.unregister(plugin)
         for name in [name for name, provider in self.providers.items() if provider == plugin_name]:
             del self.methods[name], self.providers[name]
+        for key in [key for key, provider in self.format_providers.items() if provider == plugin_name]:
+            del self.formats[key], self.format_providers[key]
+
+
+def _claim(key: Any, found: dict[Any, Any], providers: dict[Any, str], plugin_name: str, thing: Any) -> None:
+    if key in providers or key in found:
+        owner = providers.get(key, plugin_name)
+        raise InputError(f"Plugin {plugin_name!r} must rename {thing.name!r}: {owner!r} has that name.")
+    found[key] = thing
 
 
 def _check_method(method: Any, plugin_name: str) -> None:
@@ -99,7 +145,7 @@ def registry() -> Registry:
 
 
 def register(plugin: object) -> None:
-    """Add a plugin that is not installed: any module or object with an ``emplug_methods`` hook."""
+    """Add a plugin that is not installed: any object with an ``emplug_methods`` or ``emplug_formats`` hook."""
     registry().add(plugin, getattr(plugin, "__name__", type(plugin).__name__))
 
 

@@ -44,7 +44,9 @@ class NamedColumns:
         self.path, text = path, unicodedata.normalize("NFKC", read_text(path)).replace("\u2212", "-")
         if text.count("\n") > MOST_ROWS:
             raise InputError(f"{path} has over {MOST_ROWS:,} rows. Split the survey.")
-        separator, header_line, self._header = self._find_header(text, required)
+        if (found := find_header(path, text, required)) is None:
+            raise InputError(f"{path} has no header that names the columns {', '.join(required)}. Add one.")
+        separator, header_line, self._header = found
         self._places: dict[str, int] = {}
         for place, name in enumerate(map(_name, self._header)):
             if name and self._places.setdefault(name, place) != place:
@@ -63,14 +65,6 @@ class NamedColumns:
         self._numeric = [name for name in self._places if _COLUMNS[name][1] is not None]
         numbers = [[row[self._places[name]] for name in self._numeric] for row in self._rows]
         self._table = Table(path, [], numbers, self.lines, separator)
-
-    def _find_header(self, text: str, required: Sequence[str]) -> tuple[str, int, list[str]]:
-        sample = "\n".join(text.split("\n", _HEADER_ROWS)[:_HEADER_ROWS])
-        for separator in ";\t|, ":
-            for line, row in split_rows(self.path, sample, separator):
-                if set(required) <= set(map(_name, row)):
-                    return separator, line, row
-        raise InputError(f"{self.path} has no header that names the columns {', '.join(required)}. Add one.")
 
     def _is_comment(self, line: int, row: list[str]) -> bool:
         numbers = sum(bool(re.fullmatch(r"[-+\d.,eE]+", cell)) for cell in row[1:])
@@ -107,6 +101,16 @@ class NamedColumns:
         return values
 
 
+def find_header(path: Path, text: str, required: Sequence[str]) -> tuple[str, int, list[str]] | None:
+    """The separator, the line and the titles of the first row that names all the `required` columns."""
+    sample = "\n".join(unicodedata.normalize("NFKC", line) for line in text.split("\n", _HEADER_ROWS)[:_HEADER_ROWS])
+    for separator in ";\t|, ":
+        for line, row in split_rows(path, sample, separator):
+            if set(required) <= set(map(_name, row)):
+                return separator, line, row
+    return None
+
+
 def _split(title: str) -> tuple[str, str]:
     """A column's own name, or nothing if it is not known, and its unit."""
     plain = title.lower().lstrip("# ").strip()
@@ -127,6 +131,12 @@ def _name(title: str) -> str:
 
 
 def write_columns(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Path:
+    with atomic_write(path) as file:
+        file.write(columns_as_bytes(header, rows))
+    return path
+
+
+def columns_as_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     """UTF-8 with a byte-order mark, for spreadsheets. Text that one would run as a formula gets an apostrophe."""
 
     def cell(value: Any) -> str:
@@ -136,6 +146,4 @@ def write_columns(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any
 
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([header, *(map(cell, row) for row in rows)])
-    with atomic_write(path) as file:
-        file.write(text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
-    return path
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")

@@ -10,12 +10,38 @@ import numpy as np
 from scipy.constants import mu_0
 
 from emplug.errors import InputError
+from emplug.interfaces.formats import SurveyFormat
+from emplug.io.field_survey import FieldSurvey
 from emplug.io.tables import read_text
 
 # From mV/km/nT to ohms.
 _OHMS = 1e3 * mu_0
 _BLOCK = re.compile(r"\s*>\s*(FREQ|Z[XY]{2}\S*|T[XY]\S*|[ZT]ROT\S*|RHO\S*|PHS\S*)\s.*//\s*(\d+)", re.IGNORECASE)
-_EARTH_RADIUS = 6_371_000
+LARGEST_BYTES = 2**24
+
+
+class EdiSurvey(SurveyFormat):
+    """One station to a file."""
+
+    name = "edi"
+    summary = "SEG's format for one magnetotelluric station, which starts with '>HEAD'."
+
+    def recognises(self, head: str) -> bool:
+        return bool(re.search(r"(?im)^[ \t]*>[ \t]*(HEAD|=MTSECT|=SPECTRASECT|=DEFINEMEAS)\b", head))
+
+    def read(self, path: Path) -> FieldSurvey:
+        station = EdiStation(path)
+        # A frequency that is listed twice keeps its last values.
+        data = {(frequency, name): (value, error) for frequency, name, value, error in station.data()}
+        return FieldSurvey(
+            names=[station.name],
+            geographic=[*(station.place if any(station.place) else (np.nan, np.nan)), station.elevation],
+            station=0,
+            frequency=[frequency for frequency, _ in data],
+            component=[name for _, name in data],
+            value=[value for value, _ in data.values()],
+            error=[error for _, error in data.values()],
+        )
 
 
 class EdiStation:
@@ -25,6 +51,7 @@ class EdiStation:
     ----------
     name : str
     place : latitude and longitude in degrees
+    elevation : metres, or NaN
     """
 
     def __init__(self, path: Path) -> None:
@@ -48,6 +75,9 @@ class EdiStation:
         named = re.search(r"(?im)^\s*DATAID\s*=\s*\"?([^\"\n]*)", text)
         self.path, self.name = path, (named[1].strip() if named else "") or path.stem
         self.place = tuple(_setting(text, key) or _setting(text, f"REF{key}") or 0.0 for key in ("LAT", "LONG?"))
+        heights = [height for key in ("ELEV", "REFELEV") if (height := _setting(text, key)) is not None]
+        feet = re.search(r"(?im)^\s*UNITS\s*=\s*\"?(FT|FEET)\b", text)
+        self.elevation = heights[0] * (0.3048 if feet else 1) if heights else np.nan
         channel = re.search(r"(?i)>\s*HMEAS[^>]*CHTYPE\s*=\s*HX[^>]*", text)
         self._azimuth = (channel and _setting(channel[0], "AZM")) or 0.0
 
@@ -84,7 +114,7 @@ def _turned(
 
 def _tidy(path: Path) -> tuple[str, dict[str, list[float]]]:
     """The text and its blocks. The reader takes anything that is not a number for zero, and a short block as it is."""
-    lines, owed, start, name = read_text(path).split("\n"), 0, 0, ""
+    lines, owed, start, name = read_text(path, LARGEST_BYTES).split("\n"), 0, 0, ""
     blocks: dict[str, list[float]] = {}
     for n, line in enumerate(lines):
         if line.lstrip().startswith(">"):
@@ -116,17 +146,3 @@ def _setting(text: str, key: str) -> float | None:
         return None
     size = sum(float(part.replace(",", ".")) / 60**n for n, part in enumerate(found[2].split(":")))
     return -size if found[1] == "-" else size
-
-
-def local_points(soundings: list[EdiStation]) -> np.ndarray:
-    """Metres east and north of the stations' middle, on a sphere."""
-    seen: set[tuple] = set()
-    for sounding in soundings:
-        if len(soundings) > 1 and (sounding.place == (0, 0) or sounding.place in seen):
-            raise InputError(
-                f"{sounding.path} has no LAT and LONG of its own. Add them, or give the survey `stations`."
-            )
-        seen.add(sounding.place)
-    latitude, longitude = np.radians([sounding.place for sounding in soundings]).T
-    east = (longitude - longitude[0] + np.pi) % (2 * np.pi) - np.pi
-    return _EARTH_RADIUS * np.c_[(east - east.mean()) * np.cos(latitude), latitude - latitude.mean()]

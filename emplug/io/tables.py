@@ -13,6 +13,7 @@ import numpy as np
 from emplug.errors import InputError
 
 LARGEST_BYTES = 2**28
+_HEAD_BYTES = 2**16
 _MARKS = (
     ("utf-32", codecs.BOM_UTF32_LE),
     ("utf-32", codecs.BOM_UTF32_BE),
@@ -35,15 +36,39 @@ def read_text(path: Path, largest: int = LARGEST_BYTES) -> str:
         raise InputError(f"Cannot read {path} ({error.strerror}). Check its name.") from None
     if raw[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") or raw[:2] == b"\x1f\x8b":
         raise InputError(f"{path} is a workbook or an archive, not text. Unpack it, or save it as CSV.")
+    if (text := _decoded(raw, final=True)) is None:
+        encoding = _encodings(raw)[0].upper()
+        raise InputError(f"{path} is not valid {encoding} text, and may be cut short. Save it again as UTF-8.")
+    return text
+
+
+def read_head(path: Path) -> str:
+    """The start of any file, as `read_text` would give it, or as Latin-1 if it is not text."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file, or several with a pattern such as {path / '*.edi'}.")
+    try:
+        with open(path, "rb") as file:
+            raw = file.read(_HEAD_BYTES)
+    except OSError as error:
+        raise InputError(f"Cannot read {path} ({error.strerror}). Check its name.") from None
+    return _decoded(raw, final=False) or raw.decode("latin-1")
+
+
+def _encodings(raw: bytes) -> list[str]:
     encodings = [name for name, mark in _MARKS if raw.startswith(mark)] or ["utf-8-sig", "cp1252", "latin-1"]
     if raw[:200].count(0) > len(raw[:200]) / 4 and encodings[0] == "utf-8-sig":
-        encodings = ["utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"]
-    for encoding in encodings:
+        return ["utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"]
+    return encodings
+
+
+def _decoded(raw: bytes, final: bool) -> str | None:
+    for encoding in _encodings(raw):
         try:
-            return re.sub(r"\r+\n|\r", "\n", raw.decode(encoding)).strip("\x1a\x00\ufeff")
-        except UnicodeDecodeError:
+            text = codecs.getincrementaldecoder(encoding)().decode(raw, final)
+            return re.sub(r"\r+\n|\r", "\n", text).strip("\x1a\x00\ufeff")
+        except UnicodeError:
             continue
-    raise InputError(f"{path} is not valid {encodings[0].upper()} text, and may be cut short. Save it again as UTF-8.")
+    return None
 
 
 @dataclass(frozen=True)

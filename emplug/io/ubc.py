@@ -1,18 +1,26 @@
 """UBC meshes and models. discretize reads and writes them; this tidies what it is given, and checks what it returns."""
 
+from __future__ import annotations
+
+import itertools
+import os
 import re
 import tempfile
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from discretize import TensorMesh, TreeMesh
 
 from emplug.errors import InputError
+from emplug.interfaces import options
+from emplug.interfaces.formats import MeshFormat, ModelFormat
+from emplug.io.mesh_model import MeshModel
 from emplug.io.tables import read_text
-from emplug.runtime.files import atomic_write
+
+if TYPE_CHECKING:
+    from discretize import TensorMesh, TreeMesh
 
 MOST_CELLS = 100_000_000
 LARGEST_BYTES = 2**31
@@ -21,16 +29,86 @@ _GROUPED = re.compile(r"(\d+\*)?[+-]?[1-9]\d{0,2},\d{3}")
 _ROW = re.compile(rf"((\d+\*)?{_NUMBER}( |$))+")
 
 
+class UbcMesh(MeshFormat):
+    """A tensor mesh or an OcTree."""
+
+    name = "ubc"
+    summary = "The cells along x, y and z, the top south-west corner, and the widths."
+    suffixes = (".msh",)
+
+    def recognises(self, head: str) -> bool:
+        rows = [row.split() for row in _first_rows(head)]
+        return len(rows) > 1 and len(rows[0]) == len(rows[1]) == 3 and not any(float(n) % 1 for n in rows[0])
+
+    def read(self, path: Path) -> TensorMesh | TreeMesh:
+        return read_mesh(path)
+
+
+class UbcModel(ModelFormat):
+    """The file says neither what its numbers are nor where."""
+
+    name = "ubc"
+    summary = "Nothing but one value, or three, for each cell of a UBC mesh."
+    suffixes = (".con",)
+    mesh = options.mesh("The model's mesh, or its file; without it, the .msh file of the same name.")
+    holds = options.choice("What the values are, in S/m or ohm-m. It must be given.", ("conductivity", "resistivity"))
+    air_value = options.number("The number that marks air in the file.")
+    air = options.number("The conductivity of that air, in S/m.", 1e-8, above=0)
+
+    def recognises(self, head: str) -> bool:
+        from emplug.io.modem.model import ModemModel
+
+        return bool(_first_rows(head)) and not ModemModel().recognises(head)
+
+    def read(self, path: Path) -> MeshModel:
+        from emplug.numerics.materials import cell_values
+
+        mesh, paths = path.with_suffix(".msh") if self.mesh is None else self.mesh, []
+        if self.mesh is None and (mesh == path or not mesh.is_file()):
+            raise InputError(f"{path} has only numbers, as a UBC model has, and needs its mesh. Give its `mesh`.")
+        if self.holds is None:
+            raise InputError(f"{path} does not say what it holds. Give `holds`: 'conductivity' or 'resistivity'.")
+        if isinstance(mesh, str | os.PathLike):
+            mesh, paths = read_mesh(Path(mesh)), [Path(mesh).absolute()]
+        values = read_model(path, mesh)
+        air = values == self.air_value
+        cell_values(mesh, np.where(air, 1, values), self.holds, " If that value marks air, give it as `air_value`.")
+        sigma = np.where(air, self.air, np.where(air, 1, values) ** (1 if self.holds == "conductivity" else -1))
+        return MeshModel(mesh, sigma, paths=tuple(paths))
+
+    def write(self, path: Path, content: MeshModel) -> dict[Path, bytes]:
+        if path.suffix == ".msh":
+            raise InputError(f"{path} is the name that the model's mesh gets. Give the model another suffix.")
+        values = 1 / content.conductivity if self.holds == "resistivity" else content.conductivity
+        return {path.with_suffix(".msh"): _as_bytes(content.mesh), path: _as_bytes(content.mesh, values)}
+
+
+def _tidy(line: str) -> str:
+    line = line.replace("\u2212", "-").partition("!")[0].partition("#")[0]
+    return " ".join(line.replace(";", " ").replace('"', "").split()).strip(",")
+
+
+def _is_title(line: str) -> bool:
+    return bool(re.match(r"(?!nan|inf)[^\W\d]", line, re.IGNORECASE))
+
+
+def _first_rows(head: str) -> list[str]:
+    """Up to two rows of numbers, if only titles come before them."""
+    lines = itertools.dropwhile(_is_title, filter(None, map(_tidy, head.split("\n"))))
+    rows = (" ".join(line.split()[:4]) for line in itertools.islice(lines, 2))
+    return [row.replace(",", ".") for row in itertools.takewhile(_ROW.fullmatch, rows)]
+
+
 def _rows(path: Path) -> list[tuple[int, str]]:
     """The rows of numbers with their line numbers, parted by single spaces and with decimal points."""
     rows: list[tuple[int, str]] = []
     commas: set[bool] = set()
-    for number, line in enumerate(read_text(path, LARGEST_BYTES).replace("\u2212", "-").split("\n"), 1):
-        line = " ".join(line.partition("!")[0].partition("#")[0].replace(";", " ").replace('"', "").split()).strip(",")
+    for number, line in enumerate(read_text(path, LARGEST_BYTES).split("\n"), 1):
+        line = _tidy(line)
         if line and _ROW.fullmatch(line):
             commas.update(bool(_GROUPED.fullmatch(term)) for term in line.split() if "," in term)
             rows.append((number, line.replace(",", ".").lower().replace("d", "e")))
-        elif line and (rows or not re.match(r"(?!nan|inf)[^\W\d]", line, re.IGNORECASE)):
+        elif line and (rows or not _is_title(line)):
             raise InputError(f"{path}, line {number}: {line[:40]!r} is not numbers parted by spaces. Mend it.")
     if commas == {True}:
         raise InputError(f"{path} writes its numbers like 1,234, which could be thousands or decimals. Use points.")
@@ -47,6 +125,8 @@ def _through_file(read: Callable[[str], Any], lines: list[str]) -> Any:
 
 def read_mesh(path: Path) -> TensorMesh | TreeMesh:
     """A 3D tensor mesh or an OcTree, whichever the file holds."""
+    from discretize import TensorMesh
+
     rows = _rows(path)
     for number, line in rows[:2]:
         if len(line.split()) != 3 or "*" in line:
@@ -71,6 +151,8 @@ def read_mesh(path: Path) -> TensorMesh | TreeMesh:
 
 
 def _read_octree(path: Path, counts: np.ndarray, head: list[str], rest: list[str]) -> TreeMesh:
+    from discretize import TreeMesh
+
     whole = all(re.fullmatch(r"\d+ \d+ \d+ \d+", line) for line in rest[2:]) and float(rest[1]) == len(rest) - 2
     cells = np.array([line.split() for line in rest[2:]] if whole else [[0] * 4], float)
     sides, corners = cells[:, 3:], cells[:, :3] - 1
@@ -98,9 +180,11 @@ def read_model(path: Path, mesh: TensorMesh | TreeMesh) -> np.ndarray:
     return np.transpose([_through_file(mesh.read_model_UBC, values[n::columns]) for n in range(columns)]).squeeze()
 
 
-def write(path: Path, mesh: TensorMesh | TreeMesh, model: np.ndarray | None = None) -> Path:
+def _as_bytes(mesh: TensorMesh | TreeMesh, model: np.ndarray | None = None) -> bytes:
     """The mesh, or a model on it."""
-    with tempfile.TemporaryDirectory() as folder, atomic_write(path) as file:
+    from discretize import TreeMesh
+
+    with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, "draft")
         if model is None:
             mesh.write_UBC(str(draft))
@@ -109,11 +193,9 @@ def write(path: Path, mesh: TensorMesh | TreeMesh, model: np.ndarray | None = No
             exact = [h[:1] for h in mesh.h] if isinstance(mesh, TreeMesh) else [*mesh.h[:2], mesh.h[2][::-1]]
             rows: list[Any] = [corner, np.concatenate(exact)] if isinstance(mesh, TreeMesh) else [corner, *exact]
             lines[1 : 1 + len(rows)] = (" ".join(f"{value:.15g}" for value in row).encode() for row in rows)
-            file.write(b"\n".join(lines))
-            return path
+            return b"\n".join(lines)
         columns = []
         for column in model.reshape(mesh.n_cells, -1).T:
             mesh.write_model_UBC(str(draft), column)
             columns.append(draft.read_bytes().split())
-        file.writelines(b" ".join(row) + b"\n" for row in zip(*columns, strict=True))
-    return path
+        return b"".join(b" ".join(row) + b"\n" for row in zip(*columns, strict=True))

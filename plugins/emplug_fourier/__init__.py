@@ -33,7 +33,7 @@ class FourierPrimary(plugin.PrimaryField):
     name = "fourier-2.5d"
     needs: ClassVar[Mapping[str, str]] = {"secondary-field": "only the anomaly's field is left to solve for"}
 
-    background = plugin.options.value(
+    background = plugin.options.conductivity(
         "A conductivity on the simulation's mesh that is constant along strike; without it or a `section`, "
         "each row's median in the first model."
     )

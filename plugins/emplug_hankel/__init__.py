@@ -23,7 +23,7 @@ class HankelPrimary(plugin.PrimaryField):
     name = "hankel"
     needs: ClassVar[Mapping[str, str]] = {"secondary-field": "only the anomaly's field is left to solve for"}
 
-    background = plugin.options.value(
+    background = plugin.options.conductivity(
         "A layered conductivity on the simulation's mesh; without it, each depth's median in the first model."
     )
 

@@ -28,7 +28,7 @@ class Multiscale(plugin.ReducedBasis):
     name = "msfv"
     needs: ClassVar[Mapping[str, str]] = {"edge-pencil": "its local problems are for a field on the fine edges"}
 
-    coarse_mesh = plugin.options.value("A mesh that nests in the fine one; without it, one that is fine at the survey.")
+    coarse_mesh = plugin.options.mesh("A mesh that nests in the fine one; without it, one that is fine at the survey.")
     quadrature = plugin.options.choice(
         "The rule for the flux in cells above and beside the survey; without it the papers' 'exact', "
         "except that 'msfv-o' takes 'midpoint' when it also chooses the padding.",

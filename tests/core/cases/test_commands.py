@@ -16,7 +16,6 @@ import emplug
 from emplug import cli
 from emplug.cases import inversion
 from emplug.cases.case import Case
-from emplug.io import ubc, vtk
 from tests import models
 
 BOX = "boxes = [{ x = [330, 470], y = [-70, 70], z = [-130, -30], resistivity = 10 }]\n[mesh]"
@@ -189,10 +188,12 @@ def test_an_input_is_never_written_over(tmp_path, capsys):
 @pytest.mark.parametrize("kind", models.MESHES)
 def test_models_return_from_ubc_and_vtk(kind, tmp_path):
     mesh = models.MESHES[kind]()
-    sigma, read = models.earth(mesh, 3), ubc.read_mesh(ubc.write(tmp_path / "m.msh", mesh))
-    np.testing.assert_allclose(read.cell_centers, mesh.cell_centers, atol=1e-6)
-    np.testing.assert_allclose(ubc.read_model(ubc.write(tmp_path / "m.con", mesh, sigma), read), sigma)
-    grid = meshio.read(vtk.write(tmp_path / "m.vtk", mesh, sigma))
+    sigma = models.earth(mesh, 3)
+    model = emplug.MeshModel(mesh, sigma)
+    read = emplug.read_model(emplug.write_model(tmp_path / "m.con", model), holds="conductivity")
+    np.testing.assert_allclose(read.mesh.cell_centers, mesh.cell_centers, atol=1e-6)
+    np.testing.assert_allclose(read.conductivity, sigma)
+    grid = meshio.read(emplug.write_model(tmp_path / "m.vtk", model))
     np.testing.assert_allclose(grid.points[grid.cells[0].data].mean(axis=1), mesh.cell_centers, atol=1e-9)
     np.testing.assert_array_equal(grid.cell_data["conductivity"][0], sigma)
 

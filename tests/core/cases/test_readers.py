@@ -12,7 +12,7 @@ import emplug
 from emplug.cases.keys import Keys
 from emplug.io import ubc
 from emplug.io.columns import NamedColumns, write_columns
-from emplug.io.edi import EdiStation, local_points
+from emplug.io.edi import EdiStation
 
 CSV = "station,x,y,z\nSöder 1,100.5,-20,0\n7,1500.25,3e2,-1.5\n"
 SAVED = {
@@ -106,9 +106,13 @@ def test_edi_files_turn_to_east_north_and_up(tmp_path):
         {k: v[0] for k, v in data.items()}
     )
     assert EdiStation(other).name == "A 1"
-    np.testing.assert_allclose(local_points([EdiStation(path), EdiStation(other)]), [(-278, 0), (278, 0)], atol=0.1)
+    with pytest.raises(emplug.InputError, match="both have a station 'A 1'"):
+        emplug.read_survey([path, other])
+    other.write_text(other.read_text("utf-16").replace("A 1", "B"))
+    np.testing.assert_allclose(emplug.read_survey([path, other]).locations, [(-278, 0, 12), (278, 0, 12)], atol=0.1)
+    other.write_text(path.read_text().replace("A 1", "B"))
     with pytest.raises(emplug.InputError, match="no LAT and LONG of its own"):
-        local_points([EdiStation(path), EdiStation(path)])
+        emplug.read_survey([path, other])
     path.write_text(path.read_text()[:-30])
     with pytest.raises(emplug.InputError, match="cut short"):
         EdiStation(path)

@@ -1,0 +1,16 @@
+"""The plugin that registers emplug's own formats."""
+
+from emplug.interfaces.formats import FileFormat
+from emplug.interfaces.registry import hookimpl
+from emplug.io.data_table import DataTable
+from emplug.io.edi import EdiSurvey
+from emplug.io.modem.covariance import ModemCovariance
+from emplug.io.modem.data import ModemData
+from emplug.io.modem.model import ModemMesh, ModemModel
+from emplug.io.ubc import UbcMesh, UbcModel
+from emplug.io.vtk import VtkModel
+
+
+@hookimpl
+def emplug_formats() -> list[type[FileFormat]]:
+    return [EdiSurvey, ModemData, DataTable, ModemModel, UbcModel, VtkModel, UbcMesh, ModemMesh, ModemCovariance]

@@ -1,0 +1,110 @@
+"""Read and write surveys in any registered format."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emplug.errors import InputError, InputWarning
+from emplug.interfaces.formats import SurveyFormat
+from emplug.io import dispatch, joining
+from emplug.io.dispatch import FileName
+from emplug.io.field_survey import FieldSurvey
+
+
+def read_survey(
+    paths: FileName | Iterable[FileName],
+    format: str | None = None,
+    *,
+    rotation: float = 0.0,
+    stations: Mapping[str, Any] | None = None,
+    sources: Mapping[str, Callable[..., Any]] | None = None,
+    **options: Any,
+) -> FieldSurvey:
+    """Read stations and their data from one file or from many.
+
+    Parameters
+    ----------
+    paths : path, pattern or list of them
+        Such as ``"edi/*.edi"``.
+    format : str, optional
+        Such as ``"modem"``. Without it, each file's content tells. ``emplug plugins`` lists the formats.
+    rotation : float
+        For a rotated mesh, the direction of its y axis in degrees east of north, as in `MeshModel.rotation`. Tensors
+        are turned to those axes. Places that a file gives in metres are taken to be in them already.
+    stations : mapping of str to (3,) array, optional
+        Each station's x, y and z in metres, in place of the file's.
+    sources : mapping of str to callable, optional
+        For a table of controlled-source data, by name: what makes a SimPEG source from its receivers and its
+        frequency, such as ``functools.partial(fdem.sources.LineCurrent, location=points)``.
+    **options
+        Those of the format.
+
+    Returns
+    -------
+    FieldSurvey
+        Its ``data`` is a `simpeg.Data`, in SI units with x east, y north, z up and exp(+iwt).
+
+    Examples
+    --------
+    >>> field = emplug.read_survey("edi/*.edi")
+    >>> simulation = emplug.NSEMSimulation(mesh, field.data.survey, sigma=sigma)
+    """
+    if not np.isfinite(rotation):
+        raise InputError(f"The rotation is {rotation}. Give a finite number of degrees.")
+    parts = []
+    for path in dispatch.expand(paths):
+        part = dispatch.read(SurveyFormat, FieldSurvey, path, format, options)
+        if not part.value.size:
+            raise InputError(f"{path} holds no data. Leave it out.")
+        parts.append(part.replace(paths=(path.absolute(), *part.paths)))
+    survey = joining.join(parts)
+    if not np.isnan(survey.locations).all():
+        survey = survey.replace(rotation=float(rotation))
+        _warn_of_turns(survey)
+    elif stations is None and survey.kind == "magnetotelluric":
+        survey = joining.project(survey)
+    if survey.kind == "magnetotelluric":
+        survey = survey.rotated(rotation)
+    if stations is not None:
+        for name in (name for name in survey.names if name not in stations):
+            raise InputError(f"`stations` has no station {name!r}, which the data have. Add it.")
+        survey = survey.replace(locations=[stations[name] for name in survey.names])
+    return survey.replace(sources=dict(sources or {}))
+
+
+def _warn_of_turns(survey: FieldSurvey) -> None:
+    """One angle for a whole file may be that of its mesh, and its places are then turned too."""
+    angles = np.unique(survey.azimuths[:, 3] % 360)
+    if len(angles) == 1 and abs((angles[0] - survey.rotation + 180) % 360 - 180) > 1e-6:
+        warnings.warn(
+            f"{survey.paths[0]}: its data are oriented {angles[0]:g} degrees east of north, and are turned to axes at "
+            f"{survey.rotation:g} degrees. Its x and y stay as they are. If data and mesh share their axes already, "
+            "make the two angles agree: in the model's file, in the data's, or by read_survey's `rotation`.",
+            InputWarning,
+            stacklevel=3,
+        )
+
+
+def write_survey(path: FileName, survey: FieldSurvey, format: str | None = None, **options: Any) -> Path:
+    """Write stations and their data, whole or not at all, and never over a file that they were read from.
+
+    Parameters
+    ----------
+    path : path
+    survey : FieldSurvey
+        `FieldSurvey.with_data` makes one of a simulation's data.
+    format : str, optional
+        ``"modem"``, ``"table"`` or a plugin's. Without it, the suffix tells: ``.dat`` or ``.csv``.
+    **options
+        Those of the format, such as ModEM's ``units`` and ``sign``.
+
+    Returns
+    -------
+    pathlib.Path
+    """
+    if not isinstance(survey, FieldSurvey) or not survey.value.size:
+        raise InputError(f"{survey!r:.60} is no FieldSurvey with data. Give the path, and then the survey.")
+    return dispatch.write(SurveyFormat, path, survey, format, options, survey.paths)
