@@ -5,8 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-# A datum far below the field at its station sits on a null, and has no relative accuracy to reach.
-_NULL = 1e-3
 # Below this fraction of the terms that it is summed from, a datum's last digits are rounding.
 _CANCELLED = 1e-7
 
@@ -24,12 +22,16 @@ class ConvergenceMonitor:
     selection : (d, m) sparse matrix
     neighbours : (d, m) sparse matrix
         Ones at the readings that make up the whole field at each datum's station.
+    null : float
+        A datum below this fraction of the field at its station has no relative accuracy to reach, and is measured
+        against that fraction. Use 1 where errors count against the whole field, as those of impedances and tippers do.
     """
 
     sampling: sp.csr_array
     offset: np.ndarray
     selection: sp.csr_array
     neighbours: sp.csr_array
+    null: float = 1e-3
 
     @classmethod
     def of_unknowns(cls, groups: np.ndarray, size: int) -> "ConvergenceMonitor":
@@ -58,7 +60,7 @@ class ConvergenceMonitor:
         terms = x[rows.indices] * rows.data
         readings = self._row_sums(terms) + self.offset
         moved = length * self._row_sums(step[rows.indices] * rows.data)
-        floor = self.neighbours @ (_NULL * abs(readings) + _CANCELLED * self._row_sums(abs(terms)))
+        floor = self.neighbours @ (self.null * abs(readings) + _CANCELLED * self._row_sums(abs(terms)))
         size = np.maximum(abs((self.selection @ readings).real), floor)
         # A step that happens to leave the real part alone says nothing about the next, so take its modulus.
         changes = abs(self.selection @ moved)

@@ -29,7 +29,7 @@ class PotentialsSolver(plugin.LinearSolver):
     needs: ClassVar[Mapping[str, str]] = {"edge-form": "it splits a field on edges into its potentials"}
 
     tolerance = plugin.options.number(
-        "The relative error allowed in each datum; the field and the residual get a tenth of it.",
+        "The relative error allowed in each datum, and in the field in the ground.",
         1e-5,
         above=0,
         below=1,

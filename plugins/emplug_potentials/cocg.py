@@ -12,6 +12,10 @@ import numpy as np
 
 from emplug.plugin import threads
 from emplug_potentials import vector_kernels as kernels
+from emplug_potentials.ground import GroundNorms
+
+# A guess is dropped if its estimated relative error is above this, or its relative residual would cost too many digits.
+_WORST_ERROR, _WORST_RESIDUAL = 0.5, 1e4
 
 
 class Workspace(Protocol):
@@ -33,15 +37,17 @@ class SearchStep:
     solution_norm: np.ndarray
 
 
-def start(operator: Workspace, rhs: np.ndarray, guess: np.ndarray | None, x: np.ndarray) -> np.ndarray:
+def start(
+    operator: Workspace, rhs: np.ndarray, guess: np.ndarray | None, x: np.ndarray, ground: GroundNorms
+) -> np.ndarray:
     """Put a starting point into x, which holds zeros, and return its residual."""
     r = rhs.copy()
     if guess is not None:
         x[:] = guess
         operator.apply(x, r)
         np.subtract(rhs, r, out=r)
-        worse = ~(_norms(r) < _norms(rhs))
-        x[:, worse], r[:, worse] = 0, rhs[:, worse]
+        if (poor := _poor_guesses(operator, rhs, x, r, ground)).any():
+            x[:, poor], r[:, poor] = 0, rhs[:, poor]
 
     # A source that rotates, such as x + iy in a symmetric earth, makes every product r' z zero, and
     # COCG would never move. A start that adds some of the opposite rotation to r ends that.
@@ -55,6 +61,24 @@ def start(operator: Workspace, rhs: np.ndarray, guess: np.ndarray | None, x: np.
         x += nudge
         r -= change
     return r
+
+
+def _poor_guesses(
+    operator: Workspace, rhs: np.ndarray, x: np.ndarray, r: np.ndarray, ground: GroundNorms
+) -> np.ndarray:
+    """The columns that had better start from zero.
+
+    A small but rough error leaves a large residual. So a guess whose residual exceeds that of zero is
+    judged by its error in the ground, which the preconditioner estimates.
+    """
+    norms, limits = _norms(r), _norms(rhs)
+    poor = ~(norms < limits)
+    if (doubtful := poor & (norms < _WORST_RESIDUAL * limits)).any():
+        error = np.empty_like(x)
+        operator.precondition(r, doubtful / np.where(doubtful, norms, 1), error)
+        for column in np.flatnonzero(doubtful).tolist():
+            poor[column] = not ground.change(x, error, norms[column], column) < _WORST_ERROR
+    return poor
 
 
 def _norms(columns: np.ndarray) -> np.ndarray:

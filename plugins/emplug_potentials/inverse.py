@@ -11,6 +11,7 @@ from emplug.plugin import threads
 from emplug_potentials import operators
 from emplug_potentials.cocg import Workspace, cocg, start
 from emplug_potentials.forecast import forecast
+from emplug_potentials.ground import GroundNorms
 from emplug_potentials.sparse_operator import SparseOperator
 from emplug_potentials.stopping import Stopping
 
@@ -45,6 +46,7 @@ class PotentialsInverse(plugin.Inverse):
     def __init__(self, form: plugin.EdgeForm, shift: complex, tolerance: float, limit: int, cycle: str) -> None:
         self._form, self._pencil = form, form.pencil
         self._tolerance, self._limit, self._cycle = tolerance, limit, cycle
+        self._ground = GroundNorms(form.pencil)
         self._shift = complex(shift) if shift.imag else float(shift.real)
         with threads.serial_blas():
             self._operator = operators.build(form.pencil, self._shift, cycle)
@@ -89,9 +91,10 @@ class PotentialsInverse(plugin.Inverse):
             rhs, solution = np.ascontiguousarray(block.rhs[:, columns], x.dtype), np.ascontiguousarray(x[:, columns])
             watches = block.watches[columns] if block.watches else [None] * rhs.shape[1]
             norms = [float(np.linalg.norm(column)) for column in rhs.T]
-            rules = [Stopping(n, norms[n], watch, tolerance) for n, watch in enumerate(watches)]
+            rules = [Stopping(n, norms[n], watch, tolerance, self._ground) for n, watch in enumerate(watches)]
             active = np.array(rhs.any(axis=0))
-            residual = start(workspace, rhs, None if block.guess is None else block.guess[:, columns], solution)
+            guess = None if block.guess is None else block.guess[:, columns]
+            residual = start(workspace, rhs, guess, solution, self._ground)
             for step in cocg(workspace, solution, residual, active):
                 threads.checkpoint()
                 for column in np.flatnonzero(active):

@@ -6,9 +6,15 @@ import numpy as np
 
 from emplug import plugin
 from emplug_potentials.cocg import SearchStep
+from emplug_potentials.ground import GroundNorms
 
-# A norm over the whole mesh hides the weaker places, so the residual and the field are held tighter.
-_NORM_MARGIN = 10
+# The margins below shrink from their first value to their second between these tolerances.
+_TIGHT, _LOOSE = 1e-5, 1e-3
+# A norm over the whole mesh hides the weaker places, so a tight solve holds the residual and the field tighter.
+# A loose one asks less of the whole field, which may be mostly the air's, and measures the ground's beside it.
+_RESIDUAL_MARGIN, _FIELD_MARGIN = (10, 2), (10, 0.1)
+# The weight of the steps before the last in the estimate of the error.
+_EARLIER = (1, 0.4)
 
 
 class Stopping:
@@ -19,8 +25,20 @@ class Stopping:
     estimate the error before them, and the iterate after them is better still.
     """
 
-    def __init__(self, column: int, rhs_norm: float, watch: plugin.ConvergenceMonitor | None, tolerance: float) -> None:
+    def __init__(
+        self,
+        column: int,
+        rhs_norm: float,
+        watch: plugin.ConvergenceMonitor | None,
+        tolerance: float,
+        ground: GroundNorms,
+    ) -> None:
         self._column, self._rhs_norm, self._watch, self._tolerance = column, rhs_norm, watch, tolerance
+        looseness = min(1.0, math.log(max(tolerance, _TIGHT) / _TIGHT) / math.log(_LOOSE / _TIGHT))
+        self._residual_margin, self._field_margin, self._earlier = (
+            tight * (loose / tight) ** looseness for tight, loose in (_RESIDUAL_MARGIN, _FIELD_MARGIN, _EARLIER)
+        )
+        self._ground = ground if looseness else None
         self._changes: list[float] = []
         self.residual = self.error = math.inf
 
@@ -30,22 +48,29 @@ class Stopping:
 
     @property
     def met(self) -> bool:
-        return max(_NORM_MARGIN * self.residual, self.error) <= self._tolerance
+        return max(self._residual_margin * self.residual, self.error) <= self._tolerance
 
     @property
     def progress(self) -> float:
         """The fraction of the digits that are won."""
-        worst = min(1.0, max(_NORM_MARGIN * self.residual, self.error, self._tolerance))
+        worst = min(1.0, max(self._residual_margin * self.residual, self.error, self._tolerance))
         return math.log(worst) / math.log(self._tolerance)
 
     def observe(self, x: np.ndarray, step: SearchStep) -> None:
-        column = self._column
-        self.residual = step.residual_norm[column] / self._rhs_norm
-        moved, size = step.step_norm[column], step.solution_norm[column]
-        change = _NORM_MARGIN * moved / max(size, moved) if moved else 0.0
-        if self._watch is not None:
-            change = max(change, self._watch.change(x[:, column], step.direction[:, column], step.length[column]))
-        self._changes.append(min(change, 1.0))
+        self.residual = step.residual_norm[self._column] / self._rhs_norm
+        self._changes.append(min(self._change(x, step), 1.0))
         # A slow iteration takes smaller steps for the same error, and has longer plateaus.
         window = max(2, self.iterations // 8)
-        self.error = sum(self._changes[-window:]) if self.iterations >= window else math.inf
+        if self.iterations >= window:
+            self.error = self._changes[-1] + self._earlier * sum(self._changes[-window:-1])
+
+    def _change(self, x: np.ndarray, step: SearchStep) -> float:
+        """The step's relative size. Once that is too large to end the solve, the costlier measures are left out."""
+        column, enough = self._column, self._tolerance / self._earlier
+        moved, size = step.step_norm[column], step.solution_norm[column]
+        change = self._field_margin * moved / max(size, moved) if moved else 0.0
+        if self._ground is not None and change <= enough:
+            change = max(change, self._ground.change(x, step.direction, step.length[column], column))
+        if self._watch is not None and change <= enough:
+            change = max(change, self._watch.change(x[:, column], step.direction[:, column], step.length[column]))
+        return change
