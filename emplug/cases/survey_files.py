@@ -119,6 +119,8 @@ class SurveyFiles:
                 f"{(moves > _NOTICED_METRES).sum()} stations are off the model's ground, and are put on it. "
                 f"{field.names[far]!r} moves furthest, from z = {points[far, 2]:.0f} m to {heights[far]:.0f} m."
             )
+            if np.median(abs(heights + points[:, 2])) < np.median(moves) / 2:
+                message += " The file seems to give elevations for depths."
         if message:
             cure = "To keep the file's heights, give on_ground = false in [survey]."
             warnings.warn(f"{files[0]}: {message} {cure}", InputWarning, stacklevel=2)

@@ -104,6 +104,6 @@ class ModelCovariance:
             own = (*shape[:2], shape[2] - (model.air_layers or 0))
             raise InputError(
                 f"The mask has {self.mask.shape} cells to the east, north and down, and the model {own}. Give the "
-                "covariance that belongs to this model's tensor mesh."
+                "covariance that belongs to this model's tensor mesh, or none."
             )
         return np.r_[self.mask.ravel("F"), np.full(model.mesh.n_cells - self.mask.size, AIR_MASK)]

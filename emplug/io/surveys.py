@@ -59,15 +59,10 @@ def read_survey(
         part = dispatch.read(SurveyFormat, FieldSurvey, path, format, options)
         if not part.value.size:
             raise InputError(f"{path} holds no data. Leave it out.")
-        parts.append(part.replace(paths=(path.absolute(), *part.paths)))
+        parts.append(_in_axes(part.replace(paths=(path.absolute(), *part.paths)), rotation))
     survey = joining.join(parts)
-    if not np.isnan(survey.locations).all():
-        survey = survey.replace(rotation=float(rotation))
-        _warn_of_turns(survey)
-    elif stations is None and survey.kind == "magnetotelluric":
-        survey = joining.project(survey)
-    if survey.kind == "magnetotelluric":
-        survey = survey.rotated(rotation)
+    if np.isnan(survey.locations).all() and survey.kind == "magnetotelluric":
+        survey = (joining.project(survey) if stations is None else survey).rotated(rotation)
     if stations is not None:
         for name in (name for name in survey.names if name not in stations):
             raise InputError(f"`stations` has no station {name!r}, which the data have. Add it.")
@@ -75,17 +70,21 @@ def read_survey(
     return survey.replace(sources=dict(sources or {}))
 
 
-def _warn_of_turns(survey: FieldSurvey) -> None:
-    """One angle for a whole file may be that of its mesh, and its places are then turned too."""
-    angles = np.unique(survey.azimuths[:, 3] % 360)
-    if len(angles) == 1 and abs((angles[0] - survey.rotation + 180) % 360 - 180) > 1e-6:
+def _in_axes(part: FieldSurvey, rotation: float) -> FieldSurvey:
+    """Places in metres are the mesh's. So are the data's axes, unless the file states others."""
+    if np.isnan(part.locations).all():
+        return part
+    if not part.rotation and np.isnan(part.azimuths).all():
+        return part.replace(rotation=float(rotation))
+    if abs((part.rotation - rotation + 180) % 360 - 180) > 1e-6:
         warnings.warn(
-            f"{survey.paths[0]}: its data are oriented {angles[0]:g} degrees east of north, and are turned to axes at "
-            f"{survey.rotation:g} degrees. Its x and y stay as they are. If data and mesh share their axes already, "
-            "make the two angles agree: in the model's file, in the data's, or by read_survey's `rotation`.",
+            f"{part.paths[0]}: its data are oriented {part.rotation:g} degrees east of north, and are turned to axes "
+            f"at {rotation:g} degrees. Its x and y stay as they are. If data and mesh share their axes already, make "
+            "the two angles agree: in the model's file, in the data's, or by read_survey's `rotation`.",
             InputWarning,
             stacklevel=3,
         )
+    return part.rotated(rotation).replace(locations=part.locations)
 
 
 def write_survey(path: FileName, survey: FieldSurvey, format: str | None = None, **options: Any) -> Path:

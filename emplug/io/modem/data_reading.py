@@ -1,6 +1,7 @@
 """From the rows of a ModEM data file to a survey."""
 
 import math
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from emplug.io.tables import LARGEST_BYTES
 # Programs write 1e32 for a value that they do not have.
 _EMPTY = 1e30
 _SAME_METRES = 0.05
+_GLUED = re.compile(r"(-?\d*\.\d{3})(.+)")
 _COLUMNS = "station", "reference", "frequency", "component", "value", "error", "azimuths"
 
 
@@ -64,6 +66,9 @@ class ModemDataReader:
         lines, kind = self._lines, header.kind
         at = 1 + 6 * kind.stations
         size = at + 3 + kind.is_complex
+        # ModEM writes a reference's name right after the three decimals of Z.
+        if kind.stations == 2 and words[12:] and words[12] in kind.components and (glued := _GLUED.fullmatch(words[6])):
+            words = [*words[:6], *glued.groups(), *words[7:]]
         if not size <= len(words) <= size + 4:
             raise lines.error(
                 f"it has {len(words)} columns, and a row of {kind.name} has {size}, with up to four azimuths more. "
@@ -160,8 +165,9 @@ class ModemDataReader:
             geographic=geographic,
             origin=(latitude, longitude) if latitude or longitude else (np.nan, np.nan),
             style=style,
+            rotation=next((header.orientation for header in headers if header.orientation), 0.0),
             **dict(zip(_COLUMNS, columns, strict=True)),
-        ).select(slice(None))
+        ).select(slice(None))  # A station with only empty rows goes.
 
 
 def _parallel(first: float, second: float) -> bool:

@@ -23,6 +23,8 @@ class ModemLines:
         self._lines = read_text(path, largest).replace("\u2212", "-").split("\n")
 
     def error(self, message: str, number: int | None = None) -> InputError:
+        if number is None and self.number == len(self._lines) and "cut short" not in message:
+            message += " The file stops within this line, so it may be cut short."
         return InputError(f"{self.path}, line {number or max(self.number, 1)}: {message}")
 
     def peek(self) -> str:

@@ -15,6 +15,7 @@ from emplug.io.modem.lines import ModemLines
 # The natural logarithm of each scale's base.
 _SCALES = {"LINEAR": 0.0, "LOGE": 1.0, "LOG10": np.log(10)}
 _COUNTS = re.compile(r"\s*(?:[+-]?\d+[\s,]+){3}(?:[+-]?\d+(?:[\s,]*[a-z]\w*)?|linear|log\w*)\s*(?:[!#].*)?", re.I)
+_DAMAGED_COUNTS = re.compile(r"\s*[+-]?\d.*\b(LINEAR|LOGE|LOG10)\s*", re.I)
 _AIR = 1e-8
 _AIR_OHM_M = 1e17
 _AIR_GROWTH = 2.5
@@ -31,6 +32,8 @@ class ModemModel(ModelFormat):
 
     def recognises(self, head: str) -> bool:
         lines = [line for line in head.split("\n") if line.strip()]
+        if lines[1:] and _DAMAGED_COUNTS.fullmatch(lines[1]):
+            return True
         first = next((n for n, line in enumerate(lines[:10]) if _COUNTS.fullmatch(line)), None)
         if first is None or any(re.fullmatch(r"[-+\d\s.,eE*]+", line) for line in lines[:first]):
             return False
@@ -100,6 +103,8 @@ def _read_counts(lines: ModemLines) -> tuple[tuple[int, int, int], str]:
     line = lines.take("the counts of its cells")
     while not _COUNTS.fullmatch(line):
         line = lines.take("a line such as '52 55 40 0 LOGE'")
+        if _DAMAGED_COUNTS.fullmatch(line) and not _COUNTS.fullmatch(line):
+            raise lines.error("give the cells along x, y and z, a zero and the scale, as in '52 55 40 0 LOGE'.")
     # ModEM may write the scale right after the fourth number.
     words = re.findall(r"[+-]?\d+|[A-Z]\w*", re.split("[!#]", line)[0].upper())
     shape, scale = lines.shape(words[:3]), words.pop() if words[-1][0].isalpha() else "LINEAR"

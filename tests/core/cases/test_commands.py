@@ -40,6 +40,7 @@ def values(path):
     return np.array([float(row["real"]) + 1j * float(row["imaginary"]) for row in table(path)])
 
 
+@pytest.mark.slow
 def test_run_writes_what_python_gives(tmp_path):
     assert run("run", models.SMALL_CASE) == 0
     folder = tmp_path / "case-results"
@@ -86,6 +87,7 @@ def test_init_writes_a_valid_case(kind, capsys):
     assert cli.main(["init"]) == 1
 
 
+@pytest.mark.slow
 def test_compare():
     mixes = '[[compare]]\nprimary = "hankel"\n'
     mixes += '[[compare]]\nname = "=1"\nlinear_solver = { name = "potentials", max_iterations = 2 }'
@@ -95,6 +97,7 @@ def test_compare():
     assert (failed["mix"], failed["seconds"]) == ("'=1", "")
 
 
+@pytest.mark.slow
 def test_a_killed_inversion_resumes_on_the_same_path(monkeypatch, capsys):
     stations = [[x, y, 0] for x in (300, 400, 500) for y in (-100, 0, 100)]
     text = (
@@ -218,6 +221,7 @@ def test_stations_follow_the_topography(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::emplug.InputWarning")
+@pytest.mark.slow
 def test_a_slope_has_no_stairs(tmp_path):
     (tmp_path / "ground.csv").write_text("x,y,z\n-3e3,-3e3,-300\n-3e3,3e3,-300\n3e3,-3e3,300\n3e3,3e3,300\n")
     x = np.arange(400.0, 700, 30)
