@@ -24,27 +24,26 @@ def data_curves(survey: FieldSurvey, observed: np.ndarray | None = None) -> Figu
     -------
     matplotlib.figure.Figure
     """
-    rows, values = survey.rows, survey.value
-    components = list(dict.fromkeys(row.component for row in rows))
-    figure = Figure((1.5 + 4.5 * len(components), 4.5 if survey.kind == "time" else 7), layout="constrained")
-    grid = figure.subplots(1 if survey.kind == "time" else 2, len(components), squeeze=False, sharex=True)
+    values = survey.value
+    # An apparent resistivity and its phase share a column.
+    columns = {name: name.replace("PHS", "RHO") for name in survey.component.tolist()}
+    titles, in_time = list(dict.fromkeys(columns.values())), survey.kind == "time"
+    figure = Figure((1.5 + 4.5 * len(titles), 4.5 if in_time else 7), layout="constrained")
+    grid = figure.subplots(1 if in_time else 2, len(titles), squeeze=False, sharex=True)
     along, label, curves = _curves(survey)
-    for axes, component in zip(grid.T, components, strict=True):
-        shown = list(curves[component].items())
-        for name, listed in shown[:: -(-len(shown) // _MOST_CURVES)]:
+    for component, title in columns.items():
+        axes, shown = grid[:, titles.index(title)], list(curves[component].items())
+        drawn = shown[:: -(-len(shown) // _MOST_CURVES)]
+        for name, listed in drawn:
             indices = np.array(listed)[np.argsort(along[listed])]
-            whens = np.array([rows[n].when for n in indices])
-            for n, (axis, (y, title)) in enumerate(
-                zip(axes, _parts(survey, component, values[indices], whens), strict=True)
-            ):
-                (line,) = axis.plot(along[indices], y, ".-" if observed is None else "-", label=literal(name))
-                axis.set(ylabel=title, yscale="log" if n == 0 and (y > 0).any() else "linear")
+            for n, (y, quantity) in _parts(survey, component, values, indices).items():
+                (line,) = axes[n].plot(along[indices], y, ".-" if observed is None else "-", label=literal(name))
+                axes[n].set(ylabel=quantity, yscale="log" if n == 0 and y.any() else "linear")
                 if observed is not None:
-                    seen = _parts(survey, component, observed[indices], whens)[n][0]
-                    axis.plot(along[indices], seen, "o", color=line.get_color(), markersize=3.5)
-        more = f" ({len(axes[0].get_legend_handles_labels()[1])} of {len(shown)} curves)" * (len(shown) > _MOST_CURVES)
-        axes[0].set_title(component + more)
-        axes[0].legend(fontsize="small")
+                    seen = _parts(survey, component, observed, indices)[n][0]
+                    axes[n].plot(along[indices], seen, "o", color=line.get_color(), markersize=3.5)
+        axes[0].set_title(title + f" ({len(drawn)} of {len(shown)} curves)" * (len(drawn) < len(shown)))
+        axes[0].legend(*axes[n].get_legend_handles_labels(), fontsize="small")
         axes[-1].set(xlabel=label, xscale="log" if "(m)" not in label and along.min() > 0 else "linear")
     return figure
 
@@ -66,15 +65,15 @@ def _curves(survey: FieldSurvey) -> tuple[np.ndarray, str, dict[str, dict[str, l
     return np.array([row.when for row in rows]), "time (s)" if in_time else "frequency (Hz)", curves
 
 
-def _parts(survey: FieldSurvey, component: str, values: np.ndarray, whens: np.ndarray) -> list[tuple[np.ndarray, str]]:
-    unit = COMPONENTS[survey.kind][component]
+def _parts(survey: FieldSurvey, component: str, values: np.ndarray, rows: np.ndarray) -> dict[int, tuple]:
+    """What the upper panel, 0, and the lower show of some rows' values, each with its label."""
+    unit, values = COMPONENTS[survey.kind][component], values[rows]
     size = abs(values), f"|{component}|" + f" ({unit})" * bool(unit)
     if component[:3] in ("RHO", "PHS"):
-        real = values.real, f"{component} ({unit})"
-        return [real, (np.full(len(values), np.nan), "")][:: 1 if component[0] == "R" else -1]
+        return {int(component[0] == "P"): (values.real, f"{component} ({unit})")}
     if component[0] == "Z":
-        size = abs(values) ** 2 / (2 * np.pi * whens * mu_0), "apparent resistivity (ohm-m)"
-    return [size] if survey.kind == "time" else [size, (np.angle(values, deg=True), "phase (degrees)")]
+        size = abs(values) ** 2 / (2 * np.pi * survey.frequency[rows] * mu_0), "apparent resistivity (ohm-m)"
+    return {0: size} if survey.kind == "time" else {0: size, 1: (np.angle(values, deg=True), "phase (degrees)")}
 
 
 def literal(text: str) -> str:
