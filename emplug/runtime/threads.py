@@ -15,6 +15,8 @@ from typing import Any, TypeVar
 
 import threadpoolctl
 
+from emplug.runtime import dask_variables
+
 __all__ = ["at_most", "checkpoint", "count", "each", "on_slabs", "serial_blas", "together"]
 
 Item = TypeVar("Item")
@@ -26,16 +28,22 @@ _limits: list[int] = []
 def count() -> int:
     """The threads that this caller may use: all allowed cores, or one from inside `each`.
 
-    ``EMPLUG_NUM_THREADS`` lowers the number, and failing that ``OMP_NUM_THREADS``.
+    ``EMPLUG_NUM_THREADS`` lowers the number, and failing that ``OMP_NUM_THREADS``. The value that a local Dask
+    cluster writes there is meant for its workers, and is removed from the process that started it.
     """
     return _allowed() if getattr(_local, "errors", None) is None else 1
 
 
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _allowed() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = _cores()
     if _limits:
         return min(cores, _limits[-1])
-    limit = os.environ.get("EMPLUG_NUM_THREADS") or os.environ.get("OMP_NUM_THREADS") or ""
+    openmp = None if "OMP_NUM_THREADS" in dask_variables.undo(cores) else os.environ.get("OMP_NUM_THREADS")
+    limit = os.environ.get("EMPLUG_NUM_THREADS") or openmp or ""
     return min(cores, int(limit)) if limit.isdecimal() and int(limit) > 0 else cores
 
 
@@ -131,5 +139,6 @@ def _blas() -> threadpoolctl.ThreadpoolController:
 @contextlib.contextmanager
 def serial_blas() -> Iterator[None]:
     """Keep BLAS to one thread, for code that shares out its own work."""
+    dask_variables.undo(_cores())  # Inside the block, that would lift this limit.
     with _blas().limit(limits=1, user_api="blas"):
         yield
