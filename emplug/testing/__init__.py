@@ -4,7 +4,8 @@
         method = "mine"
         order = 2
 
-Each suite's docstring lists the attributes that a subclass may set.
+Each suite's docstring lists the attributes that a subclass may set. A check that does not apply to the method
+raises `unittest.SkipTest`, which pytest reports as a skip.
 """
 
 from emplug.testing.simulated import DiscretizationSuite, PrimaryFieldSuite, ReducedBasisSuite

@@ -6,23 +6,24 @@ from simpeg import maps
 from simpeg.electromagnetics import time_domain as tdem
 
 import emplug
+from emplug import plugin
 from emplug.testing.suite import Suite, check_sensitivity, half_space, require, small_mesh
 
-_STEP_OFF = emplug.Waveform(np.zeros(1), [Chebyshev([0.0], (0, 2))], 1.0)
-_RAMP = emplug.Waveform(np.array([0, 0.25]), [Chebyshev([0.5, -0.5], (0, 0.25)), Chebyshev([0.0], (0.25, 2))], 1.0)
+_STEP_OFF = plugin.Waveform(np.zeros(1), [Chebyshev([0.0], (0, 2))], 1.0)
+_RAMP = plugin.Waveform(np.array([0, 0.25]), [Chebyshev([0.5, -0.5], (0, 0.25)), Chebyshev([0.0], (0.25, 2))], 1.0)
 
 
 class TimeStepperSuite(Suite):
     """Set `order` to the order in the length of a step, or leave it None for a method that takes no steps."""
 
-    interface = emplug.TimeStepper
+    interface = plugin.TimeStepper
     order: float | None = None
 
     def _error(
-        self, waveform: emplug.Waveform, gates: list[float], rates: np.ndarray, steps: int | None = None
+        self, waveform: plugin.Waveform, gates: list[float], rates: np.ndarray, steps: int | None = None
     ) -> float:
         nodes = None if steps is None else np.linspace(0, 2, 2 * steps + 1)
-        scheme = self.instance.plan(emplug.Schedule(waveform, np.array(gates), nodes), self.instance.tolerance)
+        scheme = self.instance.plan(plugin.Schedule(waveform, np.array(gates), nodes), self.instance.tolerance)
         require(len(scheme.readings) == len(gates), "The scheme must read each gate once.")
         return abs(scheme.response(rates) - [waveform.response(gate, rates) for gate in gates]).max()
 

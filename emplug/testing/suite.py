@@ -1,13 +1,16 @@
 """What every suite checks, and the small problem that they share."""
 
+import contextlib
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
+from unittest import SkipTest
 
 import numpy as np
 from discretize import TensorMesh
 from simpeg.electromagnetics import frequency_domain as fdem
 
+from emplug.errors import InputError
 from emplug.interfaces.method import Method
 from emplug.interfaces.registry import resolve
 
@@ -48,6 +51,15 @@ def require_close(found: Any, expected: Any, tolerance: float, what: str) -> Non
     require(error <= tolerance, f"{what}: the relative difference is {error:.2g}, above {tolerance:g}.")
 
 
+@contextlib.contextmanager
+def skip_if_refused(what: str, refusal: type[InputError] = InputError) -> Iterator[None]:
+    """Skip the check if the method says, with an `InputError`, that it does not take `what`."""
+    try:
+        yield
+    except refusal as error:
+        raise SkipTest(f"{what} is refused: {error}") from error
+
+
 def check_derivative(function: Callable, derivative: Callable, point: np.ndarray) -> None:
     """Taylor's test: what the derivative leaves of a step must fall as the step's square."""
     direction = np.random.default_rng(0).standard_normal(point.size)
@@ -71,7 +83,7 @@ def check_adjoint(forward: Callable, transpose: Callable, size: int) -> None:
 
 
 def check_sensitivity(simulation: Any, model: np.ndarray, part: str) -> None:
-    """The "derivative" or the "adjoint" of a simulation's data, each relative to its own size."""
+    """The "derivative", the "adjoint" or "both" of a simulation's data, each relative to its own size."""
     fields = simulation.fields(model)
     sizes = abs(simulation.dpred(model, f=fields))
     sizes = np.maximum(sizes, 1e-3 * np.median(sizes))
@@ -79,9 +91,9 @@ def check_sensitivity(simulation: Any, model: np.ndarray, part: str) -> None:
     def forward(v: np.ndarray) -> np.ndarray:
         return simulation.Jvec(model, v, f=fields) / sizes
 
-    if part == "derivative":
+    if part != "adjoint":
         check_derivative(lambda m: simulation.dpred(m) / sizes, forward, model)
-    else:
+    if part != "derivative":
         check_adjoint(forward, lambda w: simulation.Jtvec(model, w / sizes, f=fields), model.size)
 
 

@@ -1,17 +1,25 @@
 """Every built-in method passes its suite, and the suites catch faults."""
 
+import contextlib
 import importlib
 import tomllib
+from pathlib import Path
+from unittest import SkipTest
 
+import numpy as np
 import pytest
 from discretize import TensorMesh
 
 import emplug
-from benchmarks import mixes
-from emplug import cli, scaffold, testing
+from benchmarks import conformance, mixes
+from emplug import cli, plugin, scaffold, testing
 from emplug.cli.layering import airborne_survey
+from emplug.interfaces import capabilities
+from emplug.testing import references
+from tests.plugins.upscalers import test_local
 
 pytestmark = pytest.mark.filterwarnings("ignore::emplug.AccuracyWarning")
+ROOT = Path(__file__).parents[2]
 
 
 class TestMFV(testing.DiscretizationSuite):
@@ -29,9 +37,25 @@ class TestHankel(testing.PrimaryFieldSuite):
 class TestFourier(testing.PrimaryFieldSuite):
     method = "fourier-2.5d"
 
+    @pytest.mark.slow
+    def test_data_are_right(self):
+        super().test_data_are_right()
+
+    @pytest.mark.slow
+    def test_data_have_the_survey_s_shape_and_outlast_pickling(self):
+        super().test_data_have_the_survey_s_shape_and_outlast_pickling()
+
 
 class TestMDDFFE(testing.DiscretizationSuite):
     method, order = emplug.create("mddffe", order=2, refinement=0.45), None
+
+    @pytest.mark.slow
+    def test_a_magnetic_dipole_s_field(self):
+        super().test_a_magnetic_dipole_s_field()
+
+    @pytest.mark.slow
+    def test_a_magnetic_dipole_s_secondary_field(self):
+        super().test_a_magnetic_dipole_s_secondary_field()
 
 
 class TestMSFV(testing.ReducedBasisSuite):
@@ -99,9 +123,66 @@ class TestGlobal(testing.UpscalerSuite):
     meshes = TensorMesh([[(5, 16)]], "N"), TensorMesh([[(40, 2)]], "N")
 
 
+SUITES = [suite for name, suite in list(globals().items()) if name.startswith("Test")]
+
+
 def test_no_built_in_method_is_left_out():
-    covered = {suite().instance.name for name, suite in globals().items() if name.startswith("Test")}
-    assert set(mixes.names()) == covered
+    assert set(mixes.names()) == {suite().instance.name for suite in SUITES}
+
+
+def is_fast(*holders):
+    """Of a test, with its class or its module."""
+    marks = [getattr(holder, "pytestmark", []) for holder in holders]
+    return all(mark.name != "slow" for some in marks for mark in (some if isinstance(some, list) else [some]))
+
+
+@pytest.mark.parametrize("package", [file.parent.name for file in sorted(ROOT.glob("plugins/*/__init__.py"))])
+def test_the_fast_tier_has_a_derivative_and_an_adjoint_test_for_each_plugin(package):
+    suites = [suite for suite in SUITES if type(suite().instance).__module__.partition(".")[0] == package]
+    assert suites
+    assert pytestmark.name != "slow"
+    for suite in suites:
+        if not issubclass(suite, testing.UpscalerSuite):
+            assert is_fast(suite, suite.test_derivative, suite.test_adjoint)
+        elif type(suite().instance).jacobian is not plugin.Upscaler.jacobian:
+            assert is_fast(suite, suite.test_the_derivative_and_its_adjoint_if_there_is_one)
+        else:
+            # A fit has no Jacobian, and so no adjoint. The derivative that it has is that of its own trial data.
+            assert package == "emplug_least_squares"
+            assert is_fast(test_local, test_local.test_derivative_of_the_data)
+
+
+CHECKS = {
+    "edge-pencil": testing.DiscretizationSuite.test_the_edge_pencil_if_it_is_offered,
+    "edge-form": testing.DiscretizationSuite.test_the_edge_form_if_it_is_offered,
+    "dominant-blocks": testing.DiscretizationSuite.test_the_dominant_blocks_if_they_are_offered,
+    "permittivity": testing.DiscretizationSuite.test_permittivity_if_it_is_offered,
+    "plane-waves": testing.DiscretizationSuite.test_plane_waves_if_they_are_offered,
+    "open-sides": testing.DiscretizationSuite.test_open_sides_if_they_are_offered,
+    "secondary-field": testing.DiscretizationSuite.test_the_secondary_field_if_it_is_offered,
+    "transient": testing.DiscretizationSuite.test_a_transient_if_it_is_offered,
+    "unsymmetric": testing.LinearSolverSuite.test_an_unsymmetric_pencil_if_it_is_offered,
+}
+
+
+@pytest.mark.parametrize("capability", capabilities.KNOWN)
+def test_each_capability_has_a_check_that_is_skipped_without_it(capability):
+    kind = TestDirect if capability == "unsymmetric" else TestMFV
+    plain = type("Plain", (type(kind().instance),), {"offers": frozenset()})()
+    with pytest.raises(SkipTest, match=f"does not offer '{capability}'"):
+        CHECKS[capability](type("Suite", (kind,), {"method": plain})())
+
+
+@pytest.mark.slow
+def test_a_phi_j_with_open_sides():
+    method = emplug.create("a-phi-j", boundary="plane-wave")
+    assert "open-sides" in method.capabilities()
+    type("Suite", (TestAPhiJ,), {"method": method})().test_open_sides_if_they_are_offered()
+
+
+@pytest.mark.slow
+def test_the_stored_half_space_is_empymod_s():
+    np.testing.assert_allclose(references.HALF_SPACE, conformance.layered(), rtol=1e-5)
 
 
 def faulty(forward, transpose):
@@ -116,7 +197,7 @@ def faulty(forward, transpose):
 
             def wrong(*arguments):
                 jacobian = right(*arguments)
-                return emplug.linear_map(
+                return plugin.linear_map(
                     jacobian.shape, lambda v: forward * (jacobian @ v), lambda w: transpose * (jacobian.T @ w)
                 )
 
@@ -143,6 +224,7 @@ def test_a_wrong_order_is_caught():
         type("Suite", (testing.TimeStepperSuite,), {"method": "bdf2", "order": 3})().test_order()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", scaffold.KINDS)
 def test_a_new_plugin_passes_its_own_tests(kind, tmp_path, monkeypatch):
     assert cli.main(["new-plugin", f"my-{kind}", "--kind", kind, "--output", str(tmp_path)]) == 0
@@ -150,13 +232,17 @@ def test_a_new_plugin_passes_its_own_tests(kind, tmp_path, monkeypatch):
     (module,) = tomllib.loads((folder / "pyproject.toml").read_text())["project"]["entry-points"]["emplug"].values()
     monkeypatch.syspath_prepend(folder)
     monkeypatch.syspath_prepend(folder / "tests")
-    emplug.register(plugin := importlib.import_module(module))
+    emplug.register(package := importlib.import_module(module))
     try:
         (suite,) = (value for name, value in vars(importlib.import_module(f"test_{module}")).items() if "Test" in name)
-        checks = [name for name in dir(suite) if name.startswith("test_")]
-        assert len(checks) > 3
-        for name in checks:
-            getattr(suite(), name)()
+        passed = []
+        for name in [name for name in dir(suite) if name.startswith("test_")]:
+            # A skip that escaped would end this test, and hide the checks after it.
+            with contextlib.suppress(SkipTest):
+                getattr(suite(), name)()
+                passed.append(name)
+        assert len(passed) > 3
+        assert kind == "upscaler" or {"test_derivative", "test_adjoint"} <= set(passed)
     finally:
-        emplug.unregister(plugin)
+        emplug.unregister(package)
     assert cli.main(["new-plugin", f"my-{kind}", "--kind", kind, "--output", str(tmp_path)]) == 1
