@@ -1,5 +1,6 @@
 """Every mix of methods on a small model. ``python -m benchmarks.mixes`` writes docs/mixes.md."""
 
+import functools
 import itertools
 import warnings
 from pathlib import Path
@@ -76,11 +77,23 @@ def label(kind, methods):
     return f"| {kind} | " + " + ".join(f"`{name}`" for name in methods.values() if name) + " |"
 
 
-def _adjoint_mismatch(one, fields, data):
+@functools.cache
+def _reference(kind):
+    """The data of the first mix of a kind."""
+    return simulation(kind, next(methods for other, methods in mixes() if other == kind)).dpred(MODEL)
+
+
+def errors(kind, methods):
+    """The relative difference from the first mix of its kind, and the mismatch in the adjoint test."""
+    one, reference = simulation(kind, methods), _reference(kind)
+    data = one.dpred(MODEL, f=(fields := one.fields(MODEL)))
     rng = np.random.default_rng(0)
     v, w = rng.standard_normal(len(MODEL)), rng.standard_normal(len(data)) / data
     terms = w * one.Jvec(MODEL, v, f=fields)
-    return abs(terms.sum() - v @ one.Jtvec(MODEL, w, f=fields)) / abs(terms).sum()
+    return (
+        np.linalg.norm(data - reference) / np.linalg.norm(reference),
+        abs(terms.sum() - v @ one.Jtvec(MODEL, w, f=fields)) / abs(terms).sum(),
+    )
 
 
 def _either(names):
@@ -89,19 +102,13 @@ def _either(names):
 
 def main():
     warnings.simplefilter("ignore", emplug.AccuracyWarning)
-    references, rows, refusals = {}, [], {}
+    rows, refusals = [], {}
     for kind, methods in mixes():
         try:
-            one = simulation(kind, methods)
+            difference, mismatch = errors(kind, methods)
         except emplug.IncompatibleMethodsError as error:
             refusals.setdefault((kind, error.reason), []).append(error.pair)
             continue
-        data = one.dpred(MODEL, f=(fields := one.fields(MODEL)))
-        reference = references.setdefault(kind, data)
-        difference, mismatch = (
-            np.linalg.norm(data - reference) / np.linalg.norm(reference),
-            _adjoint_mismatch(one, fields, data),
-        )
         rows.append(f"{label(kind, methods)} {100 * difference:.2g} % | {mismatch:.0e} |")
         print(rows[-1], flush=True)
         if not (difference <= AGREES and mismatch <= ADJOINT):

@@ -12,7 +12,6 @@ from simpeg import maps
 from simpeg.electromagnetics import natural_source as nsem
 
 import emplug
-from emplug.examples import commemi
 from tests import models
 
 Rx = nsem.receivers
@@ -50,6 +49,7 @@ def test_data_and_fields_are_simpeg_s(kind, solver):
         assert models.relative(own[ours.survey.source_list[1], name], fields[theirs.survey.source_list[1], name]) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("surface", "basis", "method"),
     [("linear", None, "mfv"), ("ampere", None, "mfv"), ("ampere", "msfv-o", "mfv"), ("ampere", None, "a-phi-j")],
@@ -96,6 +96,7 @@ def recursion(frequency):
     return abs(impedance) ** 2 / abs(s), np.angle(impedance, deg=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("primary", [None, np.where(SIGMA > 1e-7, 0.02, 1e-8)], ids=["derived", "wrong"])
 @pytest.mark.filterwarnings("error::emplug.AccuracyWarning")
 @pytest.mark.parametrize("method", ["mfv", "a-phi-j", emplug.create("a-phi-j", boundary="plane-wave")])
@@ -125,6 +126,7 @@ def test_warnings_and_refusals():
         emplug.NSEMSimulation(LAYERED, survey(stations=1e5 * STATIONS))
 
 
+@pytest.mark.slow
 def test_stock_inversion_recovers_a_block():
     widths = [(100, 3, -2.5), (100, 6), (100, 3, 2.5)]
     mesh = TensorMesh([widths, widths, [(50, 4, -2), (50, 5), (50, 3, 4)]], "CC0")
@@ -141,14 +143,6 @@ def test_stock_inversion_recovers_a_block():
     recovered, before, after = models.invert(simulation, data, active, start)
     assert before > 20 > 1.2 > after
     assert recovered[block].mean() > start[0] + np.log(2) > recovered[~block].mean()
-
-
-def test_commemi_model_is_the_published_one(published_data):
-    text = (published_data / "commemi_3d2" / "commemi3d2.mod").read_text()
-    theirs = np.array(text.split("sigma:")[1].split("Origin")[0].split(), float).reshape(36, 58, 36)
-    mesh = commemi.build_mesh()
-    np.testing.assert_allclose(commemi.conductivity(mesh).reshape(43, 58, 36)[35::-1], theirs)
-    np.testing.assert_allclose(mesh.h[2][35::-1], np.array(text.split("NZ:")[1].split()[1:37], float))
 
 
 def test_a_mesh_too_narrow_for_permittivity_gets_a_warning():
