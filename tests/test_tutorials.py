@@ -10,6 +10,7 @@ import pytest
 LESSONS = sorted((Path(__file__).parents[1] / "tutorials").glob("[0-9]*.py"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda path: path.stem)
 def test_lesson(lesson, monkeypatch):
     assert [cell.cell_type for cell in jupytext.read(lesson).cells[:2]] == ["markdown", "code"]

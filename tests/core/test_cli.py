@@ -22,6 +22,7 @@ def example(tmp_path_factory):
     return result, folder, np.genfromtxt(folder / "marine-blocks.csv", delimiter=",", names=True)
 
 
+@pytest.mark.slow
 def test_example_writes_data_and_a_figure(example):
     result, folder, table = example
     assert "100%" in result.stderr

@@ -14,7 +14,7 @@ import emplug
 from emplug import cli
 from tests import models
 
-pytestmark = pytest.mark.filterwarnings("ignore::emplug.AccuracyWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::emplug.AccuracyWarning")]
 MESH = models.tensor_mesh(2)
 MODEL = np.log(models.earth(MESH)[:, 0])
 

@@ -12,6 +12,7 @@ from benchmarks import design
 from tests import models
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", ["land", "sea", "air"])
 def test_a_layered_earth_is_within_two_per_cent_of_empymod(setting):
     assert design.error(setting, seed=200)[0] < 0.02
@@ -47,6 +48,7 @@ def test_bad_input():
         emplug.design_mesh(models.wire_survey((1e7,)), 10.0)
 
 
+@pytest.mark.slow
 def test_a_horizontal_h_on_anisotropic_ground():
     receivers = [fdem.receivers.PointMagneticField([(0, 400, 0)], "y", part) for part in ("real", "imag")]
     survey = fdem.Survey([fdem.sources.LineCurrent(receivers, 10.0, np.array([(-50, 0, 0), (50, 0, 0)]))])

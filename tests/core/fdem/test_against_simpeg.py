@@ -28,6 +28,7 @@ def simpeg_answers(kind, components):
     return mesh, survey, inputs, sigma, v, w, answers
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("components", [1, 3, 6])
 @pytest.mark.parametrize("kind", models.MESHES)

@@ -10,6 +10,7 @@ import emplug
 from tests import models
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "methods", [{}, {"linear_solver": "potentials"}, {"basis": "msfv-o", "primary": "hankel"}], ids=str
 )

@@ -13,6 +13,7 @@ from benchmarks import cases
 from tests import models
 
 
+@pytest.mark.slow
 def test_second_order_towards_a_whole_space():
     stations, sigma, frequency = np.array([(400.0, 200, 0), (0, 400, 200)]), 1.0, 1.0
     nodes, weights = np.polynomial.legendre.leggauss(8)
@@ -44,6 +45,7 @@ def test_reciprocity(seed, decades, kind):
     assert models.relative(there, back) < 1e-5
 
 
+@pytest.mark.slow
 def test_published_direct_solve_of_the_marine_blocks(published_data):
     case = cases.marine_blocks()
     real, imag = emplug.FDEMSimulation(**case.inputs).dpred(case.sigma).reshape(2, -1)

@@ -11,6 +11,7 @@ from tests import models
 from tests.models import check_sensitivity, relative
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("solver", "tolerance"), [("direct", 1e-7), ("potentials", 1e-5)])
 @pytest.mark.parametrize("kind", models.MESHES)
 def test_conductivity_and_permeability_together(kind, solver, tolerance):
@@ -21,6 +22,7 @@ def test_conductivity_and_permeability_together(kind, solver, tolerance):
     check_sensitivity(simulation, np.log(np.r_[models.earth(mesh)[:, 0], models.permeability(mesh)]), tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("components", [3, 6])
 def test_anisotropy(components):
     mesh = models.tensor_mesh()

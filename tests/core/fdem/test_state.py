@@ -87,6 +87,7 @@ def test_a_solve_starts_from_the_last(mesh):
     assert relative(simulation.dpred(1e3 * sigma), fresh(mesh, survey, 1e3 * sigma)) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["direct", "potentials", "auto"])
 @pytest.mark.parametrize("budget", [0, "500 kB", "12 MB"])
 def test_memory_budget(mesh, solver, budget):

@@ -22,6 +22,7 @@ def data(survey, seed=0, scale=1.0, **inputs):
     return emplug.TDEMSimulation(MESH, survey, sigma=transients.modes(seed, scale)[0], **inputs).dpred()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stepper", "order"), [("backward-euler", 1), ("bdf2", 2), ("bdf4", 4)])
 @pytest.mark.parametrize("waveform", ["step", "trapezoid"])
 @pytest.mark.parametrize("lengths", [(1,), (0.4, 1, 0.7)], ids=["uniform", "changing"])
@@ -33,6 +34,7 @@ def test_order(stepper, order, waveform, lengths):
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stepper", "waveform"),
     [*(("rational-krylov", w) for w in transients.WAVEFORMS), ("bdf4", "pulse"), ("bdf2", "vtem")],
@@ -43,6 +45,7 @@ def test_default_settings_with_every_waveform(stepper, waveform):
     assert worst_gate(survey, data(survey, stepper=stepper), exact(survey)) < PROMISED[stepper]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stepper", "scale", "solver"),
     [*((s, 0.2, "direct") for s in PROMISED), ("rational-krylov", 30.0, "potentials")],
@@ -54,6 +57,7 @@ def test_default_settings_in_other_earths(stepper, scale, solver):
     assert worst_gate(survey, ours, exact(survey, 1, scale)) < PROMISED[stepper]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stepper", mixes.names(emplug.TimeStepper))
 def test_error_estimate_is_near_the_error_or_above(stepper):
     survey = transients.survey(KINDS[1:2], np.geomspace(1e-4, 1e-3, 4))
@@ -78,6 +82,7 @@ def test_hybrid_lies_between_its_two_schemes():
     assert abs(second - truth)[:, 1].max() < abs(hybrid - truth)[:, 1].max() < abs(first - truth)[:, 1].max()
 
 
+@pytest.mark.slow
 def test_a_small_change_of_model_keeps_the_scheme():
     survey, sigma = transients.survey(KINDS[1:2], [1e-4, 3e-3]), transients.modes(1, 0.2)[0]
     simulation, schemes = emplug.TDEMSimulation(MESH, survey, sigmaMap=maps.IdentityMap(), stepper="bdf4"), set()
@@ -101,6 +106,7 @@ def test_half_space():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("half", [37.5, 43.75], ids=["on the edges", "between them"])
 def test_square_loop_on_two_layers(half):
     square = half * np.array([(-1, -1, 0), (1, -1, 0), (1, 1, 0), (-1, 1, 0), (-1, -1, 0)])

@@ -21,6 +21,7 @@ def compare(form, mesh, survey, solver="direct", **inputs):
     assert worst_gate(survey, ours, simpeg_data(form, mesh, survey, **inputs)) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["direct", "potentials"])
 @pytest.mark.parametrize("kind", models.MESHES)
 def test_inductive_sources(kind, solver):
@@ -36,6 +37,7 @@ def test_wires(kind, solver):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("waveform", ["ramp", "trapezoid", "vtem", "half sine", "pulse"])
 def test_waveforms_with_on_time_gates(waveform):
     survey = transients.survey(
@@ -55,6 +57,7 @@ def test_anisotropy_and_permeability():
     compare(E_FORM, mesh, survey, sigma=models.earth(mesh, 3, air=1e-6).ravel("F"), mu=models.permeability(mesh))
 
 
+@pytest.mark.slow
 def test_fields():
     mesh, survey = transients.MESH, transients.survey(RATES, GATES, "ramp", ("loop", "dipole"))
     inputs = {"survey": survey, "sigma": models.earth(mesh, air=1e-4)[:, 0], "time_steps": STEPS}

@@ -24,6 +24,7 @@ def model_of(mesh):
     return np.log(models.earth(mesh, air=1e-5)[:, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stepper", mixes.names(emplug.TimeStepper))
 def test_every_stepper(stepper):
     survey = transients.survey(KINDS, GATES, "ramp", ("dipole", "wire"))
@@ -31,12 +32,14 @@ def test_every_stepper(stepper):
     check_sensitivity(simulation, model_of(MESH), 1e-6)
 
 
+@pytest.mark.slow
 def test_iterative_solver_on_an_octree():
     mesh, survey = models.tree_mesh(), transients.survey(KINDS[1:], GATES, sources=("wire",))
     simulation = emplug.TDEMSimulation(mesh, survey, sigmaMap=maps.ExpMap(), linear_solver="potentials")
     check_sensitivity(simulation, model_of(mesh), 1e-4)
 
 
+@pytest.mark.slow
 def test_full_tensor_with_automatic_steps():
     sigma = models.earth(MESH, 6, air=1e-5).ravel("F")
     survey, mapping = (
@@ -46,6 +49,7 @@ def test_full_tensor_with_automatic_steps():
     check_sensitivity(emplug.TDEMSimulation(MESH, survey, sigmaMap=mapping, stepper="bdf4"), np.zeros(sigma.size), 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("basis", [None, "msfv-o"])
 def test_rows_of_j(basis):
     mesh, coarse = models.nested_tensors()
@@ -60,6 +64,7 @@ def test_rows_of_j(basis):
     assert relative(simulation.getJtJdiag(model, W=weights), (jacobian**2).sum(axis=0)) < 1e-6
 
 
+@pytest.mark.slow
 def test_without_memory_and_after_pickling_and_inside_a_meta_simulation():
     surveys = [transients.survey(RATES[:1], GATES, w, (s,)) for w, s in (("step", "loop"), ("vtem", "wire"))]
     whole = tdem.Survey([survey.source_list[0] for survey in surveys])
@@ -78,6 +83,7 @@ def test_without_memory_and_after_pickling_and_inside_a_meta_simulation():
         assert relative(other.Jtvec(model, weights), gradient) < 1e-6
 
 
+@pytest.mark.slow
 def test_stock_inversion_recovers_a_block():
     widths = [(50, 3, -2.2), (50, 6), (50, 3, 2.2)]
     mesh = TensorMesh([widths, widths, [(50, 3, -2.2), (50, 4), (50, 3, 2.2)]], "CCC")

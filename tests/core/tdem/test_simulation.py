@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The mesh is too small", "ignore:
 SIGMA = models.earth(MESH)[:, 0]
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_steps():
     peaks, survey = [], transients.survey(RATES[:1], [1e-3])
     for count in (20, 20, 220):
@@ -55,6 +56,7 @@ def test_gates_before_anything_happens(stepper):
     np.testing.assert_allclose(flux, np.tile(steady, 2), rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_basis_stays_near_the_fine_mesh_and_says_how_near():
     mesh = TensorMesh([[(25, 6, -1.6), (25, 14), (25, 6, 1.6)]] * 3, "CCC")
     kinds = RATES[0], Rx.PointMagneticFluxDensity

@@ -48,6 +48,7 @@ def test_a_blend_follows_a_current_through_layers(seed):
     np.testing.assert_allclose(blended, np.interp(points[:, axis], nodes, potential), rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("a", "cells"), [(1, 16), (10, 24)])
 @pytest.mark.parametrize("mesh", [synthetic.uniform, synthetic.refined])
 def test_the_current_is_of_second_order(mesh, a, cells):

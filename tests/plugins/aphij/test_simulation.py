@@ -46,6 +46,7 @@ SOURCES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SOURCES)
 def test_layered_earth(name):
     exact = simulation(MESH, [SOURCES[name]()], "mfv", sigma=LAYERS, primary="hankel").dpred()
@@ -104,6 +105,7 @@ def test_the_potentials_give_the_field_in_the_coulomb_gauge():
         fields[:, "psi"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("components", "inputs"),
     [

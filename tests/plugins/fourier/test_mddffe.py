@@ -99,6 +99,7 @@ def test_magnetic_sources_and_every_receiver_match_the_layered_answer(kind):
     assert (np.linalg.norm(ours - exact, axis=1) < 0.01 * np.linalg.norm(exact, axis=1)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("background", [None, LAYERS], ids=["full", "secondary"])
 def test_a_permeable_tilted_body_matches_finite_volumes(background):
     kinds, body = ((E, "x"), (B, "y")), inside((-200, 300, -300, 200, -200, 0))
@@ -109,6 +110,7 @@ def test_a_permeable_tilted_body_matches_finite_volumes(background):
     assert error(data({"refinement": 0.8}, background, **inputs), theirs) < 0.03
 
 
+@pytest.mark.slow
 def test_two_bodies_converge_in_modes_and_in_size_to_prisms_everywhere():
     sigma = np.where(inside((400, 600, -100, 400, -50, 50)), 5.0, with_body())
     coarse = {"order": 2, "refinement": 0.4}
@@ -192,6 +194,7 @@ def voxels(box=(-100, 100, -100, 100, -200, -100)):
     return maps.InjectActiveCells(MESH, active, LAYERS[~active]) * maps.ExpMap(nP=active.sum()), np.log(LAYERS[active])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("background", [None, LAYERS], ids=["full", "secondary"])
 def test_sensitivity_to_conductivity_and_permeability(background):
     active, rng = inside((-100, 100, -100, 100, -200, -150)), np.random.default_rng(0)
@@ -216,6 +219,7 @@ def test_sensitivity_of_a_layered_map_and_of_the_published_coupling():
         models.check_sensitivity(ours, np.log([3, 1, 0.3, 1]))
 
 
+@pytest.mark.slow
 def test_the_elements_stay_fixed_through_a_stock_inversion():
     mapping, start = voxels((-200, 200, -100, 100, -100, 0))
     stations = np.c_[np.linspace(-100, 700, 5), np.zeros(5), np.full(5, 200)]

@@ -13,6 +13,7 @@ from emplug.examples import bathymetry
 from tests import models
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("axis", "name"), [(0, "shallow water, VTI"), (1, "deep water")], ids=["across", "along"])
 def test_layers_against_empymod(axis, name):
     earth = fourier.EARTHS[name]
@@ -22,6 +23,7 @@ def test_layers_against_empymod(axis, name):
     assert fourier.vector_errors(ours, fourier.from_empymod(earth, stations)).max() < 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("strike", "order"), [("x", 3), ("y", 2)])
 def test_every_source_and_receiver_against_hankel(strike, order):
     mesh = models.tensor_mesh()
@@ -49,11 +51,13 @@ def test_mare2dem_s_demo(published_data):
     assert abs(ours / published[:10] - 1).max() < 0.02
 
 
+@pytest.mark.slow
 def test_a_staircase_over_the_smooth_section_gives_the_section_with_the_body():
     ours, exact, without = fourier.long_reservoir(50.0, 0.03)
     assert abs(ours / exact - 1).max() < 0.1 * abs(without / exact - 1).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("basis", [None, "msfv-o"])
 def test_sensitivities_and_no_solve_for_the_background(basis):
     mesh, coarse = models.nested_tensors()
@@ -104,6 +108,7 @@ def test_bad_input():
         run(fdem.Survey([fdem.sources.LineCurrent(models.electric_receivers(models.WIRE), 1.0, models.WIRE)]))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::emplug.AccuracyWarning")
 def test_the_example(tmp_path, monkeypatch):
     monkeypatch.setattr(bathymetry, "TOLERANCE", 0.06)

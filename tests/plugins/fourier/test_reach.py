@@ -38,6 +38,7 @@ def test_the_electric_field_on_the_sea_beside_a_wire_along_strike():
     assert models.relative(ours, exact) < 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sigma", "x", "z"),
     [
@@ -57,6 +58,7 @@ def test_the_field_inside_a_coarse_mesh(sigma, x, z):
     assert (np.linalg.norm(fields[0] - fields[1], axis=0) / np.linalg.norm(fields[1], axis=0)).max() < 0.02
 
 
+@pytest.mark.slow
 def test_the_staircase_s_wrong_side_gets_a_warning_and_mfv_no_finer_triangles(monkeypatch):
     serving = Resolution.serving
     monkeypatch.setattr(Resolution, "serving", lambda one, *asked: serving(one, *asked) is one and one)

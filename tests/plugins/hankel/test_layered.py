@@ -99,6 +99,7 @@ def test_grounded_wire_on_a_half_space():
     np.testing.assert_allclose(read(background(sigma, sigma), wire, "e", points)[:, 0], expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_tilted_circle_is_the_limit_of_its_polygons():
     normal = np.array([0.6, 0, 0.8])
     angles, axes = np.linspace(0, 2 * np.pi, 61), np.array([(0, 1.0, 0), (-0.8, 0, 0.6)])

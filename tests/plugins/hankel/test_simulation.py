@@ -54,6 +54,7 @@ def test_signs_and_units_are_simpeg_s():
     assert worst_field(survey, emplug.FDEMSimulation(MESH, survey, sigma=sigma).dpred(), exact(sigma, survey)) < 0.15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [[1e-8, 0.02, 0.06, 0.01], [1e-8, 0.04, 0.02, 0.01]], ids=["buried", "touching the source"]
 )
@@ -67,6 +68,7 @@ def test_an_anomalous_layer_gives_the_other_layered_answer(model):
     assert worst_field(survey, ours, truth) < 0.7 * worst_field(survey, without, truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", models.MESHES)
 def test_fields_are_the_total_ones_and_the_derived_background_lasts(kind):
     mesh = models.MESHES[kind]()

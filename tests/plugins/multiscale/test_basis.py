@@ -51,6 +51,7 @@ def plain_coarse_matrix(fine, coarse, sigma, shift, padding):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("padding", [0, 1, 50])
 def test_coarse_matrix_is_the_paper_s(padding):
     fine = TensorMesh([[(30, 5, 1.2)], [(40, 4, -1.3)], [(25, 6)]], "CCC")
@@ -76,6 +77,7 @@ def test_without_padding_the_coarse_matrix_is_galerkin_s(kind, components):
     assert relative(reduction.pencil.matrix(1e3j) @ columns, galerkin) < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", models.MESHES)
 @pytest.mark.parametrize("primary", [None, "hankel"])
 def test_the_fine_mesh_as_its_own_coarse_mesh_changes_nothing(kind, primary):
@@ -101,6 +103,7 @@ def land(kind, seed=0):
     return mesh, survey, np.where((abs(z + 150 + 0.3 * x) < 30) & (np.hypot(x, y) < 150), 0.3, host), host
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "primary"), [("tensor", "hankel"), ("tree", None)])
 @pytest.mark.filterwarnings("error::emplug.AccuracyWarning")
 def test_defaults_keep_a_target_s_response(kind, primary):

@@ -21,6 +21,7 @@ def simulate(kind, sources, name="msfv-o", options=None, **inputs):
     return emplug.FDEMSimulation(fine, fdem.Survey(models.all_sources(fine)[sources]), basis=basis, **inputs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "options"), BASES)
 @pytest.mark.parametrize("kind", models.NESTED)
 def test_conductivity(kind, name, options):
@@ -28,6 +29,7 @@ def test_conductivity(kind, name, options):
     check_sensitivity(simulation, np.log(models.earth(simulation.mesh, air=1e-5)[:, 0]), 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", models.NESTED)
 def test_conductivity_and_permeability_together(kind):
     mesh = models.NESTED[kind]()[0]
@@ -37,6 +39,7 @@ def test_conductivity_and_permeability_together(kind):
     check_sensitivity(simulate(kind, slice(1, None, 4), **inputs), model, 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("components", [3, 6])
 @pytest.mark.parametrize("kind", models.NESTED)
 def test_anisotropy(kind, components):
@@ -45,6 +48,7 @@ def test_anisotropy(kind, components):
     check_sensitivity(simulate(kind, slice(1), sigmaMap=mapping), np.zeros(sigma.size), 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", models.NESTED)
 @pytest.mark.parametrize("layered", [False, True])
 def test_active_cells_and_the_rows_of_j(kind, layered):
@@ -63,6 +67,7 @@ def test_active_cells_and_the_rows_of_j(kind, layered):
     assert relative(simulation.getJtJdiag(model, W=weights), (jacobian**2).sum(axis=0)) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("basis", [None, "msfv-o"])
 def test_over_a_primary_field_from_the_background_itself(basis):
     mesh, coarse = models.nested_tensors()
@@ -79,6 +84,7 @@ def test_over_a_primary_field_from_the_background_itself(basis):
     check_sensitivity(simulation, np.log(np.r_[sigma, np.full(mesh.n_cells, models.mu_0)]), 1e-6)
 
 
+@pytest.mark.slow
 def test_with_a_tolerance_it_is_the_fine_mesh_that_is_differentiated():
     reduced = simulate("tensor", slice(1), options={"tolerance": 1e-6}, sigmaMap=maps.ExpMap())
     fine = models.simpeg_simulation(reduced.mesh, reduced.survey, sigmaMap=maps.ExpMap(reduced.mesh))

@@ -54,6 +54,7 @@ def run_lanes(solver, b):
     return cycle.solution.astype(float).view(b.dtype)[:, 0]
 
 
+@pytest.mark.slow
 @SHIFTS
 @pytest.mark.parametrize(("cycle", "width", "run"), [("structured", 1, run_parts), ("algebraic", 2, run_lanes)])
 def test_operator_and_its_three_steps(shift, cycle, width, run):

@@ -45,6 +45,7 @@ def test_any_small_mesh(shape, seed, shift, cycle):
     assert solution.residuals[0] == pytest.approx(relative(pencil.matrix(shift) @ solution.x, rhs), rel=0.1, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cycle", CYCLES)
 def test_a_block_equals_its_columns_and_leaves_them_unchanged(cycle):
     mesh = models.tensor_mesh()
@@ -92,6 +93,7 @@ def test_a_receiver_on_a_null_does_not_hold_up_the_iteration():
     assert report.iterations[0] <= 25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frequency", [1.0, 100.0, 5e4])
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_strong_conductor_at_any_frequency(frequency, seed):
@@ -112,6 +114,7 @@ def test_the_cycle_follows_the_earth():
         assert word in both_solvers(mesh, models.wire_survey(), sigma=sigma)[2].solves[0].detail
 
 
+@pytest.mark.slow
 def test_a_stalled_structured_cycle_hands_over_to_the_algebraic():
     mesh = models.tensor_mesh(14)
     ours, exact, report = both_solvers(mesh, models.wire_survey((1.0,)), sigma=np.tile([1, 1, 1e-5], (mesh.n_cells, 1)))

@@ -44,6 +44,7 @@ def test_layers_keep_the_airborne_response(seed, frequencies, allowed):
     assert fitted < min(allowed, averaged / 3)
 
 
+@pytest.mark.slow
 def test_a_grounded_wire_and_a_coarse_mesh_for_part_of_the_log():
     sigma, coarse = log(), TensorMesh([[(20, 2)]], [-60])
     receivers = models.electric_receivers(np.array([(150.0, 0, -1)]))
@@ -57,6 +58,7 @@ def test_a_grounded_wire_and_a_coarse_mesh_for_part_of_the_log():
     assert abs(fitted / from_empymod(LOG.nodes_x, sigma, *where) - 1) < 1e-3
 
 
+@pytest.mark.slow
 def test_time_domain():
     receiver = tdem.receivers.PointMagneticFluxTimeDerivative(np.array([0, 0, 30.0]), np.array([1e-4, 1e-3]), "z")
     survey = tdem.Survey([tdem.sources.CircularLoop([receiver], location=[0, 0, 30.0], radius=10.0)])
@@ -114,6 +116,7 @@ def test_air_in_the_meshes(air):
         upscale(sigma, survey, fine, TensorMesh([[(30, 3)]], [-80]))
 
 
+@pytest.mark.slow
 def test_in_three_dimensions_it_beats_every_average():
     (fine, coarse), survey = models.nested_tensors(), models.wire_survey((30.0, 300.0))
     sigma = models.earth(fine)[:, 0]

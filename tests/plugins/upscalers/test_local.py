@@ -56,6 +56,7 @@ def test_b_is_the_flux_through_the_faces():
     np.testing.assert_allclose(rows @ field[batch.edges[0]], faces @ (FINE.face_areas * (FINE.edge_curl @ field)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("region", ["cell", "extended"])
 @pytest.mark.parametrize("criterion", "ebhj")
 def test_a_nearly_uniform_tensor_is_recovered(criterion, region):
@@ -71,6 +72,7 @@ def test_a_uniform_earth_is_unchanged_and_costs_no_fit():
     assert not result.misfit.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("region", ["cell", "extended"])
 def test_the_dissertation_s_block_and_sheet(region):
     """Section 3.5.1, on cells twice as wide. A current must cross the host, but eddy currents need not."""
@@ -87,6 +89,7 @@ def test_the_dissertation_s_block_and_sheet(region):
     assert tensors["sheet", "j"][0] > 3 * tensors["sheet", "j"][2]
 
 
+@pytest.mark.slow
 def test_a_dipping_sheet_is_weakest_along_its_normal():
     fine, normal = TensorMesh([[(12.5, 12)]] * 3, "CCC"), np.array([0.5, 0.2, 0.84])
     sigma = np.where(abs(fine.cell_centers @ normal) < 18, 0.1, 1e-3)
@@ -96,6 +99,7 @@ def test_a_dipping_sheet_is_weakest_along_its_normal():
     assert abs(weakest @ normal) / np.linalg.norm(normal) > np.cos(np.radians(10))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", models.NESTED)
 @pytest.mark.filterwarnings("error::emplug.AccuracyWarning")
 def test_topography_gives_tensors_that_a_simulation_takes(kind):
