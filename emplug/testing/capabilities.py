@@ -141,6 +141,7 @@ class Capabilities:
             nsem.Survey([nsem.sources.PlanewaveXYPrimary(receivers, 10.0)]),
             np.where(earth, SIGMA / 2, 1e-8),
             sigma=np.where(earth, SIGMA, 1e-8),
+            linear_solver="direct",
             discretization=self.instance,
         )
         exact = np.sqrt(20j * np.pi * mu_0 / SIGMA) * np.array([-1, 1])

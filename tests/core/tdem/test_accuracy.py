@@ -66,6 +66,7 @@ def test_error_estimate_is_near_the_error_or_above(stepper):
     assert 0.5 * error < simulation.report.time_error < simulation.stepper.tolerance
 
 
+@pytest.mark.slow
 def test_an_iterative_solver_s_gradients_do_not_build_up_over_the_steps():
     survey = transients.survey(KINDS[:1], [1e-3, 3e-3], sources=("wire",))
     assert (
@@ -135,6 +136,7 @@ def test_a_ramp_far_shorter_than_a_step_is_a_step_off(stepper):
     assert worst_gate(step, data(ramp, stepper=stepper), exact(step)) < emplug.create(stepper).tolerance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stepper", ["backward-euler", "bdf2", "bdf4"])
 def test_coarse_steps_before_the_last_corner_enter_the_estimate(stepper):
     survey, steps = transients.survey(KINDS[1:2], [3.6e-4], "half sine"), [(1.6e-4, 2), (5e-7, 90)]

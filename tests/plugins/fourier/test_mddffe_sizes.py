@@ -39,6 +39,7 @@ def test_a_receiver_along_strike_from_its_source(aside):
     assert datum(mesh, survey(E, (aside, 1500, 0), 1.0), sigma=sigma) == pytest.approx(exact, rel=0.01, abs=0)
 
 
+@pytest.mark.slow
 def test_a_field_that_a_deep_resistor_guides():
     tops, values = [0, -1000, -2000, -2100], np.array([1e-8, 3.3, 1, 0.01, 1])
     (mesh, sigma), background = layers(tops, values), layers(tops, [1e-8, 3.3, 1, 1, 1])[1]
