@@ -16,7 +16,7 @@ from emplug.io.soundings.floors import IMPEDANCE_FLOORS, error_floors
 from emplug.io.soundings.frequencies import common_frequencies
 from emplug.io.soundings.records import LeftOut, listed, records
 from emplug.io.soundings.resampling import resampled
-from emplug.io.soundings.screening import screened
+from emplug.io.soundings.screening import reversed_stations, screened
 
 _ASKED = "named in `leave_out`"
 _UNTURNED = "only whole tensors and tippers can be turned to the mesh's axes"
@@ -150,6 +150,13 @@ def prepare_soundings(
     raised = int((~(result.error >= errors))[kept].sum())
     result = result.select(kept).replace(error=errors[kept])
     account.warn(read, result)
+    if screen and (doubtful := reversed_stations(result)):
+        warnings.warn(
+            f"The phases of {listed(doubtful)} are out of their quadrant at nearly every frequency. They are kept, as "
+            "strong distortion can do that. Check for a reversed sensor, or a wrong sign convention.",
+            InputWarning,
+            stacklevel=2,
+        )
 
     settings = {
         "crs": projection and projection.crs,

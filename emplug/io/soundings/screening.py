@@ -44,6 +44,18 @@ def screened(survey: FieldSurvey) -> np.ndarray:
     return reasons
 
 
+def reversed_stations(survey: FieldSurvey) -> list[str]:
+    """The stations whose phases are nearly all far from their quadrant, in either off-diagonal element."""
+    names = []
+    for curves in station_curves(survey):
+        # With z up, Zyx and -Zxy have a phase of 45 degrees over a half-space.
+        off = abs(np.angle(curves.value[:, 1:3] * [-1, 1] * (1 - 1j), deg=True))
+        counts = (~np.isnan(off)).sum(axis=0)
+        if ((counts >= 3) & ((off > 55).sum(axis=0) >= 0.9 * counts)).any():
+            names.append(survey.names[curves.station])
+    return names
+
+
 def _placeholders(curves: StationCurves) -> Iterator[Finding]:
     reason = "a zero or a placeholder, not a measurement"
     size = abs(curves.value)
