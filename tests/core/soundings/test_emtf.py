@@ -113,5 +113,7 @@ def test_the_archive_is_read_as_mt_metadata_reads_it(name):
     main = ours.component == "Zyx"
     np.testing.assert_allclose(ours.frequency[main], 1 / theirs.period)
     np.testing.assert_allclose(ours.value[main], OHMS * theirs.z[:, 0, 1], rtol=1e-6)
-    np.testing.assert_allclose(ours.error[main], OHMS * np.sqrt(theirs.z_var[:, 0, 1] / 2), rtol=1e-6)
+    # mt_metadata gives zero for a variance that the file lacks.
+    variances = np.where(theirs.z_var[:, 0, 1] > 0, theirs.z_var[:, 0, 1], np.nan)
+    np.testing.assert_allclose(ours.error[main], OHMS * np.sqrt(variances / 2), rtol=1e-6)
     np.testing.assert_allclose(ours.value[ours.component == "Tzy"], -theirs.t[:, 0, 0], rtol=1e-6)
