@@ -1,57 +1,44 @@
-"""A V-cycle for a `Network`.
+"""A V-cycle for a `Network`: red-black Gauss-Seidel on whole vertical lines, and coarser levels in x and y.
 
 The whole cycle is one compiled call. Called level by level from Python, threads spend longer passing
 the interpreter's lock than working, on all but the largest meshes.
 """
 
-import math
-from collections.abc import Sequence
-from dataclasses import replace
-
 import numpy as np
 
 from emplug_potentials.compiled import kernel
-from emplug_potentials.dense import coarsest_inverse
 from emplug_potentials.network import Network, hierarchy
-from emplug_potentials.network_kernels import prolong, restrict, smooth_back, smooth_from_zero
-
-# A list of arrays, as their values end to end and the index at which each starts.
-Packed = tuple[np.ndarray, np.ndarray]
-
-
-class Hierarchy:
-    """A network's levels. They do not depend on the shift, so all frequencies share them."""
-
-    def __init__(self, network: Network) -> None:
-        networks, transfers = hierarchy(network)
-        shapes = [(math.prod(n.shape), math.prod(n.shape[1:]), n.shape[2]) for n in networks]
-        first_thinning = np.cumsum([0, *map(len, transfers)])
-        self.sizes = np.c_[shapes, first_thinning]
-
-        self.links, self.networks = _zeros([3 * (size + 2 * plane) for size, plane, _ in shapes]), []
-        for depth, (level, (_, plane, _)) in enumerate(zip(networks, shapes, strict=True)):
-            views = tuple(row[plane:-plane].reshape(level.shape) for row in _item(self.links, depth).reshape(3, -1))
-            for view, link in zip(views, level.links, strict=True):
-                view[:] = link
-            self.networks.append(replace(level, links=views))
-
-        thinnings = [thinning for transfer in transfers for thinning in transfer]
-        self.thinnings = (
-            np.array([t.weights.shape for t in thinnings], np.int64).reshape(-1, 3),
-            _pack([t.below for t in thinnings], np.int64),
-            _pack([t.slot for t in thinnings], np.int64),
-            _pack([t.weights for t in thinnings], np.float32),
-        )
+from emplug_potentials.network_kernels import BLACK, RED, factorise, load, prolong, relax, restrict, store
+from emplug_potentials.thinning import red_rows
 
 
 class Multigrid:
-    """An approximate, symmetric inverse of K + s mass."""
+    """An approximate, symmetric inverse of K + s mass. Its levels lie end to end, in the kernels' order."""
 
-    def __init__(self, levels: Hierarchy, shift: complex) -> None:
-        self.levels, coarsest = levels, levels.networks[-1]
-        coefficients = [_coefficients(network, shift) for network in levels.networks[:-1]]
-        self.stencils = levels.links, *(_pack([level[n] for level in coefficients], np.float32) for n in range(3))
-        self.exact = coarsest_inverse(coarsest.matrix(shift).toarray(), floating=coarsest.ground is None) + 0j
+    def __init__(self, network: Network, shift: complex) -> None:
+        networks, thinnings = hierarchy(network)
+        self.sizes, places, length = _layout([level.shape for level in networks])
+        self.places = places[0].ravel()
+
+        self.links, leaks = np.zeros((3, length), np.float32), np.zeros((2, length), np.float32)
+        for level, where, values in zip(self.sizes, places, networks, strict=True):
+            flat = values.stack.reshape(len(values.stack), -1)
+            store(level, where.ravel(), flat[:3], self.links)
+            store(level, where.ravel(), flat[3:], leaks)
+        if network.ground is None:
+            # The last level is a single line. Ground it at its best-connected point.
+            strongest = self.sizes[-1, 0] + self.links[0, self.sizes[-1, 0] :].argmax()
+            leaks[0, strongest] = self.links[0, strongest]
+        self.pivots = np.zeros((2 if isinstance(shift, complex) else 1, length), np.float32)
+        for level in self.sizes:
+            factorise(level, self.links, leaks[0], leaks[1], complex(shift), self.pivots)
+
+        entries = [red_rows(tuple(y), tuple(x), *places[depth : depth + 2]) for depth, (y, x) in enumerate(thinnings)]
+        self.transfers = (
+            np.cumsum([0, *(len(pairs) for pairs, _ in entries)]),
+            np.concatenate([np.empty((0, 2), np.uint32), *(pairs for pairs, _ in entries)]),
+            np.concatenate([np.empty(0, np.float32), *(weights for _, weights in entries)]),
+        )
 
     def workspace(self, parts: int) -> "Cycle":
         """Buffers for one caller, so that several can cycle at once."""
@@ -62,15 +49,12 @@ class Cycle:
     """Fill `rhs`, call `run`, read `solution`. Both are single precision, shaped (parts, points)."""
 
     def __init__(self, multigrid: Multigrid, parts: int) -> None:
-        levels = multigrid.levels
-        size, plane = levels.sizes[:, 0], levels.sizes[:, 1]
-        b, u = _zeros(parts * size), _zeros(parts * (size + 2 * plane))
-        scratch = np.zeros((2, parts, size[0]), np.float32)
-        self._arguments = levels.sizes, multigrid.stencils, levels.thinnings, multigrid.exact, b, u, scratch
-        self.rhs, self.solution = (
-            _item(b, 0).reshape(parts, -1),
-            _item(u, 0).reshape(parts, -1)[:, plane[0] : -plane[0]],
-        )
+        sizes, places, links = multigrid.sizes, multigrid.places, multigrid.links
+        _, _, plane, nz, _ = sizes[0]
+        self.rhs = self.solution = np.zeros((parts, nz * len(places)), np.float32)
+        b, u = np.zeros((2, parts, links.shape[1]), np.float32)
+        buffers = self.rhs, b, u, np.zeros((4, plane), np.float32)
+        self._arguments = sizes, places, links, multigrid.pivots, *multigrid.transfers, *buffers
 
     def run(self) -> None:
         _v_cycle(*self._arguments)
@@ -78,87 +62,36 @@ class Cycle:
 
 @kernel
 def _v_cycle(
-    sizes: np.ndarray, stencils: tuple, thinnings: tuple, exact: np.ndarray, b: Packed, u: Packed, scratch: np.ndarray
-) -> None:
-    """A row of `sizes` holds a level's points, points in a plane, points in a row, and first thinning."""
-    bottom, parts = len(sizes) - 1, scratch.shape[1]
-    for depth in range(bottom):
-        smooth_from_zero(_stencil(stencils, sizes, depth), _rows(b, depth, parts), _rows(u, depth, parts), scratch[0])
-        first, last = sizes[depth, 3], sizes[depth + 1, 3] - 1
-        for step in range(first, last + 1):
-            target = _rows(b, depth + 1, parts) if step == last else scratch[(step - first + 1) % 2]
-            restrict(_thinning(thinnings, step), scratch[(step - first) % 2], target)
-
-    rhs, solution = _rows(b, bottom, parts), _rows(u, bottom, parts)
-    for i in range(len(exact)):
-        value = 0j
-        for j in range(len(exact)):
-            value += exact[i, j] * complex(rhs[0, j], rhs[-1, j] * (parts - 1))
-        solution[-1, sizes[bottom, 1] + i] = value.imag
-        solution[0, sizes[bottom, 1] + i] = value.real
-
+    sizes: np.ndarray, places: np.ndarray, links: np.ndarray, pivots: np.ndarray,
+    starts: np.ndarray, pairs: np.ndarray, weights: np.ndarray,
+    values: np.ndarray, b: np.ndarray, u: np.ndarray, row: np.ndarray,
+) -> None:  # fmt: skip
+    bottom, nz = len(sizes) - 1, sizes[0, 3]
+    store(sizes[0], places, values, b)
+    for depth in range(bottom + 1):
+        for colour in range(2 if depth < bottom else 1):
+            relax(sizes[depth], links, pivots, b, u, colour, colour == RED, row)
+        if depth < bottom:
+            first, last = starts[depth], starts[depth + 1]
+            restrict(sizes[depth], sizes[depth + 1], links, pairs[first:last], weights[nz * first :], u, b, row)
     for depth in range(bottom - 1, -1, -1):
-        first, last = sizes[depth, 3], sizes[depth + 1, 3] - 1
-        source, start = _rows(u, depth + 1, parts), sizes[depth + 1, 1]
-        for step in range(last, first - 1, -1):
-            target, at = (_rows(u, depth, parts), sizes[depth, 1]) if step == first else (scratch[step % 2], 0)
-            prolong(_thinning(thinnings, step), source, start, target, at, np.float32(step == first))
-            source, start = target, at
-        smooth_back(_stencil(stencils, sizes, depth), _rows(b, depth, parts), _rows(u, depth, parts))
+        first, last = starts[depth], starts[depth + 1]
+        prolong(sizes[depth], sizes[depth + 1], pairs[first:last], weights[nz * first :], u)
+        for colour in range(BLACK, RED - 1, -1):
+            relax(sizes[depth], links, pivots, b, u, colour, np.bool_(False), row)
+    load(sizes[0], places, u, values)
 
 
-def _item(packed: Packed, index: int) -> np.ndarray:
-    return packed[0][packed[1][index] : packed[1][index + 1]]
-
-
-@kernel
-def _rows(packed: Packed, index: int, rows: int) -> np.ndarray:
-    values = packed[0][packed[1][index] : packed[1][index + 1]]
-    return values.reshape(rows, len(values) // max(rows, 1))
-
-
-@kernel
-def _stencil(stencils: tuple, sizes: np.ndarray, depth: int) -> tuple:
-    links, leak, inverse, colours = stencils
-    leak_parts, parts = leak[1][1] // sizes[0, 0], inverse[1][1] // sizes[0, 0]
-    coefficients = _rows(leak, depth, leak_parts), _rows(inverse, depth, parts)
-    return _rows(links, depth, np.int64(3)), *coefficients, _rows(colours, depth, np.int64(2)), sizes[depth, 2]
-
-
-@kernel
-def _thinning(thinnings: tuple, step: int) -> tuple:
-    shapes, below, slot, weights = thinnings
-    outer, dropped, inner = shapes[step]
-    one = np.int64(1)
-    return (
-        _rows(below, step, one)[0],
-        _rows(slot, step, one)[0],
-        _rows(weights, step, one).reshape(outer, dropped, inner),
-    )
-
-
-def _zeros(sizes: Sequence[int] | np.ndarray, dtype: type = np.float32) -> Packed:
-    starts = np.cumsum([0, *sizes], dtype=np.int64)
-    return np.zeros(starts[-1], dtype), starts
-
-
-def _pack(arrays: Sequence[np.ndarray], dtype: type) -> Packed:
-    packed = _zeros([array.size for array in arrays], dtype)
-    for index, array in enumerate(arrays):
-        _item(packed, index)[:] = array.ravel()
-    return packed
-
-
-def _coefficients(network: Network, shift: complex) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The parts of ground + s mass and of the inverse diagonal, and a plane's two colours."""
-    _, ny, nx = network.shape
-    diagonal, leak = network.diagonal(), np.empty(0)
-    if network.ground is not None and network.mass is not None:
-        shifted = shift * network.mass
-        diagonal, leak = diagonal + shifted, _parts(network.ground + shifted)
-    red = (np.add.outer(np.arange(ny), np.arange(nx)) + 1) % 2
-    return leak, _parts(1 / diagonal), np.array([red, 1 - red])
-
-
-def _parts(values: np.ndarray) -> np.ndarray:
-    return np.array([values.real, values.imag]) if np.iscomplexobj(values) else values
+def _layout(shapes: list[tuple[int, ...]]) -> tuple[np.ndarray, list[np.ndarray], int]:
+    """Each level's row of sizes, the places of its first plane's points, and the number of all places."""
+    sizes, places, end = [], [], 0
+    for nz, ny, nx in shapes:
+        # In rows of odd length, the colours alternate all through a plane.
+        row = nx | 1
+        plane = (ny * row + 1) // 2
+        starts = np.array([end + plane, end + (nz + 2) * plane])
+        flat = row * np.arange(ny)[:, None] + np.arange(nx)
+        sizes.append([*starts, plane, nz, row // 2])
+        places.append((starts[flat % 2] + flat // 2).astype(np.uint32))
+        end += (2 * nz + 3) * plane
+    return np.array(sizes, np.int64), places, end

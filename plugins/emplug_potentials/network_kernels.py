@@ -1,162 +1,159 @@
 """Compiled steps of the structured multigrid cycle, in single precision.
 
-Vectors are shaped (parts, points): one part for a real number, two for a complex one, kept apart so
-that every loop is a plain vector loop. `u` and `links` carry a plane of zeros before and after the
-points. A link that leaves the grid is zero, so no loop has a boundary case.
+The vertical lines of points are coloured like a chessboard, and each colour is stored apart. So every
+loop over a colour's points in a plane is a plain vector loop. Vectors are shaped (parts, places): one
+part for a real number, two for a complex one. A link that leaves the grid is zero, and planes of zeros
+surround each level, so no loop has a boundary case.
+
+A `Level` holds the places where the red and the black points start, the places in one colour's plane,
+the number of planes, and half of the (odd) length of a row, rounded down.
 """
 
 import numpy as np
 
 from emplug_potentials.compiled import kernel
 
+Level = np.ndarray
+RED, BLACK = np.int64(0), np.int64(1)
+
 _index = np.uint64  # Unsigned indices spare numba the test for negative ones, which stops vectorisation.
 
 
 @kernel
-def _plane_residual(
-    links: np.ndarray,
-    leak: np.ndarray,
-    b: np.ndarray,
-    u: np.ndarray,
-    nx: int,
-    plane: int,
-    k: int,
-    out: np.ndarray,
-    at: int,
-) -> None:
-    """out[:, at:] = (b - A u) on plane k. `leak` holds the parts of ground + s mass, or no rows."""
-    row, layer, one = _index(nx), _index(plane), _index(1)
-    first, target = _index(k * plane), _index(at)
-    for part in range(len(b)):
-        for n in range(layer):
-            i = first + layer + n
-            here = u[part, i]
-            out[part, target + n] = (
-                b[part, first + n]
-                + (links[0, i] * (u[part, i + layer] - here) + links[0, i - layer] * (u[part, i - layer] - here))
-                + (links[1, i] * (u[part, i + row] - here) + links[1, i - row] * (u[part, i - row] - here))
-                + (links[2, i] * (u[part, i + one] - here) + links[2, i - one] * (u[part, i - one] - here))
+def _inflow(level: Level, links: np.ndarray, u: np.ndarray, colour: int, k: int, out: np.ndarray) -> None:
+    """out = the sum of link times u over the four horizontal neighbours, on one colour's plane k."""
+    plane, half = level[2], level[4]
+    own, other = level[colour] + k * plane, level[1 - colour] + k * plane + colour
+    here, east, west = _index(own), _index(other), _index(other - 1)
+    north, south = _index(other + half), _index(other - half - 1)
+    for part in range(len(u)):
+        for n in range(_index(plane)):
+            out[part, n] = (links[2, here + n] * u[part, east + n] + links[2, west + n] * u[part, west + n]) + (
+                links[1, here + n] * u[part, north + n] + links[1, south + n] * u[part, south + n]
             )
-    if len(leak) == 1:
-        for n in range(layer):
-            out[0, target + n] -= leak[0, first + n] * u[0, first + layer + n]
-    elif len(leak) == 2:
-        for n in range(layer):
-            real, imag = u[0, first + layer + n], u[1, first + layer + n]
-            leak_real, leak_imag = leak[0, first + n], leak[1, first + n]
-            out[0, target + n] -= leak_real * real - leak_imag * imag
-            out[1, target + n] -= leak_real * imag + leak_imag * real
 
 
 @kernel
-def _plane_correct(inverse: np.ndarray, colour: np.ndarray, residual: np.ndarray, u: np.ndarray, k: int) -> None:
-    """u += residual / diagonal at the points of plane k where `colour` is one."""
-    layer = _index(len(colour))
-    first = _index(k) * layer
-    if len(inverse) == 1:
+def relax(
+    level: Level, links: np.ndarray, pivots: np.ndarray, b: np.ndarray, u: np.ndarray,
+    colour: int, alone: bool, row: np.ndarray,
+) -> None:  # fmt: skip
+    """Solve one colour's lines exactly, given the other colour's values, or with those at zero if `alone`."""
+    plane, nz = _index(level[2]), level[3]
+    if alone:
         for part in range(len(u)):
-            for n in range(layer):
-                u[part, first + layer + n] += colour[n] * inverse[0, first + n] * residual[part, n]
-    else:
-        for n in range(layer):
-            real, imag = colour[n] * residual[0, n], colour[n] * residual[1, n]
-            inverse_real, inverse_imag = inverse[0, first + n], inverse[1, first + n]
-            u[0, first + layer + n] += inverse_real * real - inverse_imag * imag
-            u[1, first + layer + n] += inverse_real * imag + inverse_imag * real
-
-
-@kernel
-def smooth_from_zero(stencil: tuple, b: np.ndarray, u: np.ndarray, residual: np.ndarray) -> None:
-    """One red-black Gauss-Seidel sweep from u = 0, and the residual after it, in one pass over memory."""
-    links, leak, inverse, colours, nx = stencil
-    plane = colours.shape[1]
-    nz = b.shape[1] // plane
-    scratch = np.empty((len(b), plane), np.float32)
-    for k in range(nz + 2):
-        if k < nz:
-            for part in range(len(b)):
-                source, cleared = b[part, k * plane :], u[part, (k + 1) * plane :]
+            for n in range(plane):
+                row[part, n] = 0
+    for k in range(nz):
+        if not alone:
+            _inflow(level, links, u, colour, k, row)
+        here = _index(level[colour] + k * level[2])
+        below = here - plane
+        if len(u) == 1:
+            for n in range(plane):
+                total = row[0, n] + b[0, here + n] + links[0, below + n] * u[0, below + n]
+                u[0, here + n] = pivots[0, here + n] * total
+        else:
+            for n in range(plane):
+                real = row[0, n] + b[0, here + n] + links[0, below + n] * u[0, below + n]
+                imag = row[1, n] + b[1, here + n] + links[0, below + n] * u[1, below + n]
+                row[2, n] = pivots[0, here + n] * real - pivots[1, here + n] * imag
+                row[3, n] = pivots[0, here + n] * imag + pivots[1, here + n] * real
+            for part in range(2):
                 for n in range(plane):
-                    scratch[part, n], cleared[n] = source[n], 0
-            _plane_correct(inverse, colours[k % 2], scratch, u, k)
-        if 1 <= k <= nz:
-            _plane_residual(links, leak, b, u, nx, plane, k - 1, scratch, np.int64(0))
-            _plane_correct(inverse, colours[k % 2], scratch, u, k - 1)
-        if k >= 2:
-            _plane_residual(links, leak, b, u, nx, plane, k - 2, residual, (k - 2) * plane)
+                    u[part, here + n] = row[2 + part, n]
+    for k in range(nz - 2, -1, -1):
+        here = _index(level[colour] + k * level[2])
+        above = here + plane
+        if len(u) == 1:
+            for n in range(plane):
+                u[0, here + n] += pivots[0, here + n] * links[0, here + n] * u[0, above + n]
+        else:
+            for n in range(plane):
+                real, imag = links[0, here + n] * u[0, above + n], links[0, here + n] * u[1, above + n]
+                row[2, n] = pivots[0, here + n] * real - pivots[1, here + n] * imag
+                row[3, n] = pivots[0, here + n] * imag + pivots[1, here + n] * real
+            for part in range(2):
+                for n in range(plane):
+                    u[part, here + n] += row[2 + part, n]
 
 
 @kernel
-def smooth_back(stencil: tuple, b: np.ndarray, u: np.ndarray) -> None:
-    """One black-red sweep: the transpose of `smooth_from_zero`, which keeps the cycle symmetric."""
-    links, leak, inverse, colours, nx = stencil
-    plane = colours.shape[1]
-    nz = b.shape[1] // plane
-    scratch = np.empty((len(b), plane), np.float32)
-    for k in range(nz + 1):
-        for layer in range(min(k, nz - 1), max(k - 1, 0) - 1, -1):
-            _plane_residual(links, leak, b, u, nx, plane, layer, scratch, np.int64(0))
-            _plane_correct(inverse, colours[(k + 1) % 2], scratch, u, layer)
+def restrict(
+    level: Level, coarse: Level, links: np.ndarray, pairs: np.ndarray, weights: np.ndarray,
+    u: np.ndarray, b: np.ndarray, row: np.ndarray,
+) -> None:  # fmt: skip
+    """The coarse b = P' (b - A u), after red and then black were relaxed from zero.
+
+    That residual is zero on black, and on red it is the inflow from black. A row of `pairs` holds a red
+    point's place in its plane and a coarse point's place in the first plane; `weights` holds P's entries.
+    """
+    count = len(pairs)
+    for k in range(level[3]):
+        _inflow(level, links, u, RED, k, row)
+        first, shift = _index(k * count), _index(k * coarse[2])
+        for part in range(len(u)):
+            for colour in range(2):
+                for n in range(_index(coarse[2])):
+                    b[part, _index(coarse[colour]) + shift + n] = 0
+            for n in range(_index(count)):
+                b[part, pairs[n, 1] + shift] += weights[first + n] * row[part, pairs[n, 0]]
 
 
 @kernel
-def restrict(thinning: tuple, fine: np.ndarray, coarse: np.ndarray) -> None:
-    """coarse = P' fine, for the arrays of a `Thinning`."""
-    below, slot, weights = thinning
-    outer, _, inner = weights.shape
-    count, kept, width = len(below), below[-1] + 1, _index(inner)
-    for part in range(len(fine)):
-        source, target = fine[part], coarse[part]
-        for o in range(outer):
-            carried = np.float32(0)
-            for i in range(count):
-                f, c = _index((o * count + i) * inner), _index((o * kept + below[i]) * inner)
-                if inner == 1:
-                    if slot[i] < 0:
-                        target[c] = source[f] + carried
-                        carried = np.float32(0)
-                    else:
-                        share = weights[o, slot[i], 0] * source[f]
-                        target[c] += share
-                        carried = source[f] - share
-                elif slot[i] >= 0:
-                    w = weights[o, slot[i]]
-                    for n in range(width):
-                        target[c + n] += w[n] * source[f + n]
-                elif i > 0 and slot[i - 1] >= 0:
-                    w = weights[o, slot[i - 1]]
-                    for n in range(width):
-                        target[c + n] = source[f + n] + (np.float32(1) - w[n]) * source[f - width + n]
-                else:
-                    for n in range(width):
-                        target[c + n] = source[f + n]
+def prolong(level: Level, coarse: Level, pairs: np.ndarray, weights: np.ndarray, u: np.ndarray) -> None:
+    """u += P times the coarse u, on red. Black is relaxed next, which needs no value of its own."""
+    count = len(pairs)
+    for k in range(level[3]):
+        first, here, shift = _index(k * count), _index(level[0] + k * level[2]), _index(k * coarse[2])
+        for part in range(len(u)):
+            for n in range(_index(count)):
+                u[part, here + pairs[n, 0]] += weights[first + n] * u[part, pairs[n, 1] + shift]
 
 
 @kernel
-def prolong(
-    thinning: tuple, coarse: np.ndarray, coarse_start: int, fine: np.ndarray, fine_start: int, keep: np.float32
+def store(level: Level, places: np.ndarray, values: np.ndarray, stored: np.ndarray) -> None:
+    """Copy values in the grid's order to their places. `places` are those of the first plane."""
+    for k in range(level[3]):
+        first, shift = _index(k * len(places)), _index(k * level[2])
+        for part in range(len(values)):
+            for n in range(_index(len(places))):
+                stored[part, places[n] + shift] = values[part, first + n]
+
+
+@kernel
+def load(level: Level, places: np.ndarray, stored: np.ndarray, values: np.ndarray) -> None:
+    """The reverse of `store`."""
+    for k in range(level[3]):
+        first, shift = _index(k * len(places)), _index(k * level[2])
+        for part in range(len(values)):
+            for n in range(_index(len(places))):
+                values[part, first + n] = stored[part, places[n] + shift]
+
+
+@kernel
+def factorise(
+    level: Level, links: np.ndarray, ground: np.ndarray, mass: np.ndarray, shift: complex, pivots: np.ndarray
 ) -> None:
-    """fine = keep * fine + P coarse, where each array's points begin at its start."""
-    below, slot, weights = thinning
-    outer, _, inner = weights.shape
-    count, kept, width = len(below), below[-1] + 1, _index(inner)
-    step = _index(inner if kept > 1 else 0)
-    for part in range(len(fine)):
-        source, target = coarse[part], fine[part]
-        for o in range(outer):
-            for i in range(count):
-                f = _index(fine_start + (o * count + i) * inner)
-                c = _index(coarse_start + (o * kept + below[i]) * inner)
-                if inner == 1:
-                    value = source[c]
-                    if slot[i] >= 0:
-                        value = source[c + step] + weights[o, slot[i], 0] * (value - source[c + step])
-                    target[f] = keep * target[f] + value
-                elif slot[i] >= 0:
-                    w = weights[o, slot[i]]
-                    for n in range(width):
-                        above = source[c + step + n]
-                        target[f + n] = keep * target[f + n] + (above + w[n] * (source[c + n] - above))
-                else:
-                    for n in range(width):
-                        target[f + n] = keep * target[f + n] + source[c + n]
+    """The inverse pivots of every line's tridiagonal system, by a recurrence that never subtracts."""
+    plane, half = level[2], level[4]
+    for colour in range(2):
+        real_below, imag_below = np.zeros(plane), np.zeros(plane)
+        real_pivot, imag_pivot = np.empty(plane, np.float32), np.empty(plane, np.float32)
+        for k in range(level[3]):
+            own, other = level[colour] + k * plane, level[1 - colour] + k * plane + colour
+            here, west, south = _index(own), _index(other - 1), _index(other - half - 1)
+            for n in range(_index(plane)):
+                sides = links[2, here + n] + links[2, west + n] + links[1, here + n] + links[1, south + n]
+                real = real_below[n] + sides + ground[here + n] + shift.real * mass[here + n]
+                imag = imag_below[n] + shift.imag * mass[here + n]
+                up = links[0, here + n]
+                square = (real + up) ** 2 + imag**2
+                scale = 1 / square if square > 0 else 0.0
+                real_below[n] = up * scale * (real * (real + up) + imag**2)
+                imag_below[n] = up * scale * imag * up
+                real_pivot[n], imag_pivot[n] = (real + up) * scale, -imag * scale
+            for part in range(len(pivots)):
+                pivot = imag_pivot if part else real_pivot
+                for n in range(_index(plane)):
+                    pivots[part, here + n] = pivot[n]

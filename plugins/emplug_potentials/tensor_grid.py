@@ -5,8 +5,11 @@ import functools
 import numpy as np
 
 from emplug import plugin
-from emplug_potentials.multigrid import Hierarchy, Multigrid
+from emplug_potentials import gauge
+from emplug_potentials.multigrid import Multigrid
 from emplug_potentials.network import Network
+
+_NOT_LAST = slice(None, -1)
 
 
 class TensorGrid:
@@ -30,58 +33,59 @@ class TensorGrid:
         hx, hy, hz = self.h
         self.lengths = (hx[None, :].copy(), *(np.repeat(h[:, None], len(hx) + 1, axis=1) for h in (hy, hz)))
         self._nodes = (mesh.nodes_x, mesh.nodes_y, mesh.nodes_z)
-        self._laplacians: dict[int, Hierarchy] = {}
+        self._dual = tuple(pencil.node_widths)
 
     def _width(self, direction: int) -> np.ndarray:
         return self.h[direction].reshape((-1,) + (1,) * direction)
 
     def _dual_width(self, direction: int) -> np.ndarray:
-        return self.pencil.node_widths[direction].reshape((-1,) + (1,) * direction)
+        return self._dual[direction].reshape((-1,) + (1,) * direction)
 
     @functools.cached_property
-    def _conduction_levels(self) -> Hierarchy:
-        return Hierarchy(self.conduction())
+    def _conduction(self) -> Network:
+        return self.conduction()
 
     @functools.cached_property
     def conduction_cycle(self) -> Multigrid:
         """The solver for phi."""
-        return Multigrid(self._conduction_levels, 0.0)
+        return Multigrid(self._conduction, 0.0)
 
-    @property
+    @functools.cached_property
     def conduction_links(self) -> tuple[np.ndarray, ...]:
         """M_e over the squared edge lengths, by direction."""
-        return self._conduction_levels.networks[0].links[::-1]
-
-    def laplacian_levels(self, direction: int) -> Hierarchy:
-        """The multigrid levels for one direction of a, built on first use."""
-        if direction not in self._laplacians:
-            self._laplacians[direction] = Hierarchy(self.laplacian(direction))
-        return self._laplacians[direction]
+        return tuple(self._conduction.links[::-1])
 
     def conduction(self) -> Network:
         """grad' M_e(sigma) grad on the nodes."""
-        links = [_extended(self.mass[d] / self._width(d) ** 2, d) for d in range(3)]
-        return Network(self._nodes[::-1], tuple(links[::-1]))
+        stack = np.zeros((3, *self.node_shape), np.float32)
+        for d in range(3):
+            np.multiply(self.mass[d], self._width(d) ** -2, out=stack[2 - d][_along(d, _NOT_LAST)])
+        return Network(self._nodes[::-1], stack)
 
-    def laplacian(self, direction: int) -> Network:
+    def laplacian(self, direction: int, shift: complex = 0) -> Network:
         """One direction's diagonal block of curl curl - grad div, with that block of M_e(sigma) as its mass.
 
         With uniform permeability the other blocks cancel exactly (Haber et al., 2000, section 3).
+        Given a shift, grad div is weakened where the conductivity jumps; see `gauge`.
         """
-        links = [np.empty(0)] * 3
+        stack = np.zeros((5, *self.edge_shapes[direction]), np.float32)
         for across in {0, 1, 2} - {direction}:
-            links[across] = _extended(self.face_weights[3 - direction - across] * self._width(direction) ** 2, across)
+            weights = self.face_weights[3 - direction - across]
+            np.multiply(weights, self._width(direction) ** 2, out=stack[2 - across][_along(across, _NOT_LAST)])
 
         # The divergence lives on nodes. Boundary nodes have one edge, so they tie its normal component to zero.
         area = self._dual_width((direction + 1) % 3) * self._dual_width((direction + 2) % 3)
-        gauge = np.moveaxis(self._node_reluctivity * (area / self._dual_width(direction)), 2 - direction, 0)
-        links[direction] = _extended(np.moveaxis(gauge[1:-1], 0, 2 - direction), direction)
-        ground = np.zeros(self.edge_shapes[direction], np.float32)
+        stiffness = self._node_reluctivity * (area / self._dual_width(direction))
+        stack[2 - direction][_along(direction, _NOT_LAST)] = stiffness[_along(direction, slice(1, -1))]
         for end in (0, -1):
-            np.moveaxis(ground, 2 - direction, 0)[end] += gauge[end]
+            stack[3][_along(direction, end)] += stiffness[_along(direction, end)]
+        stack[4] = self.mass[direction]
+        if shift:
+            rate = abs(shift) / self.pencil.materials.inverse_permeability.values[:, :3].max()
+            gauge.weaken(direction, self.h, self._dual, self.mass[direction], rate, stack[2 - direction])
 
         positions = [(x[1:] + x[:-1]) / 2 if d == direction else x for d, x in enumerate(self._nodes)]
-        return Network(tuple(positions[::-1]), tuple(links[::-1]), ground, self.mass[direction].astype(np.float32))
+        return Network(tuple(positions[::-1]), stack)
 
     @property
     def _node_reluctivity(self) -> np.ndarray:
@@ -102,8 +106,6 @@ def split(vector: np.ndarray, shapes: list[tuple[int, ...]]) -> tuple[np.ndarray
     return flat[:x].reshape(shapes[0]), flat[x : x + y].reshape(shapes[1]), flat[x + y :].reshape(shapes[2])
 
 
-def _extended(links: np.ndarray, direction: int) -> np.ndarray:
-    """Single precision, with a last plane of zeros along `direction`."""
-    extended = np.zeros([n + (axis == 2 - direction) for axis, n in enumerate(links.shape)], np.float32)
-    extended[tuple(slice(n) for n in links.shape)] = links
-    return extended
+def _along(direction: int, part: slice | int) -> tuple[slice | int, ...]:
+    """An index that takes `part` along one direction."""
+    return (*(slice(None),) * (2 - direction), part)

@@ -14,6 +14,8 @@ from emplug_potentials.transforms import TransformBuffers, Transforms
 
 # The transforms are exact over layers and beat multigrid until the rest of the earth induces this much.
 _MISMATCH = 2.0
+# If it induces this much along x, they are not tried along y and z.
+_HOPELESS = 4 * _MISMATCH
 # Their work for each point grows with the mesh's sides, and multigrid's does not.
 _LONGEST_SIDE = 600
 
@@ -30,16 +32,23 @@ class TensorOperator:
         if cycle == "transforms" and not uniform:
             raise emplug.InputError("'potentials' with cycle='transforms' needs uniform permeability. Use 'auto'.")
 
-        def solver(direction: int) -> Multigrid | Transforms:
-            if direction == 3:
-                return grid.conduction_cycle
-            if cycle == "transforms" or (cycle == "auto" and uniform and max(grid.node_shape[1:]) <= _LONGEST_SIDE):
-                transforms = Transforms(grid, direction, shift)
-                if cycle == "transforms" or transforms.mismatch(grid.mass[direction]) < _MISMATCH:
-                    return transforms
-            return Multigrid(grid.laplacian_levels(direction), shift)
+        def layered(direction: int) -> tuple[Transforms, float]:
+            transforms = Transforms(grid, direction, shift)
+            return transforms, 0.0 if cycle == "transforms" else transforms.mismatch(grid.mass[direction])
 
-        self.scalar_solver, *self.vector_solvers = threads.each(solver, (3, 0, 1, 2))
+        possible = cycle == "transforms" or (cycle == "auto" and uniform and max(grid.node_shape[1:]) <= _LONGEST_SIDE)
+        self.scalar_solver, first = threads.together(
+            lambda: grid.conduction_cycle, lambda: layered(0) if possible else None
+        )
+
+        def solver(direction: int) -> Multigrid | Transforms:
+            if first is not None and first[1] < _HOPELESS:
+                transforms, mismatch = layered(direction) if direction else first
+                if mismatch < _MISMATCH:
+                    return transforms
+            return Multigrid(grid.laplacian(direction, shift), shift)
+
+        self.vector_solvers = threads.each(solver, range(3))
         kinds = ("transforms" if isinstance(s, Transforms) else "structured multigrid" for s in self.vector_solvers)
         self.description = "stencils, " + ", ".join(dict.fromkeys(kinds))
 
@@ -56,7 +65,7 @@ class TensorWorkspace:
         self._a = [solver.workspace(self._parts) for solver in operator.vector_solvers]
         # The operator for phi is real, so the real and the imaginary part each get a cycle and a thread.
         self._phi = [operator.scalar_solver.workspace(1) for _ in range(self._parts)]
-        self._potential = np.empty((self._parts, self._phi[0].rhs.size), np.float32)
+        self._charge, self._potential = np.empty((2, self._parts, self._phi[0].rhs.size), np.float32)
         # Transforms share out their own work. A multigrid cycle is serial, so the cycles run side by side.
         self._transforms = [a for a in self._a if isinstance(a, TransformBuffers)]
         self._cycles = [a for a in self._a if not isinstance(a, TransformBuffers)]
@@ -71,7 +80,7 @@ class TensorWorkspace:
         """out = a + grad(phi) / s, close to A(s)^-1 (scale r): solve for phi, then a, then phi again."""
         grid, unit, residual = self._grid, self._unit, self._split(r)
         links = grid.conduction_links
-        charge, phi = (_pair(array, grid.node_shape) for array in ([c.rhs for c in self._phi], self._potential))
+        charge, phi = (_pair(array, grid.node_shape) for array in (self._charge, self._potential))
         a = tuple(_pair(cycle.solution, shape) for cycle, shape in zip(self._a, grid.edge_shapes, strict=True))
 
         def induce(*slab: int) -> None:
@@ -95,6 +104,7 @@ class TensorWorkspace:
 
     def _solve_for_phi(self, again: bool) -> None:
         def one_part(part: int) -> None:
+            self._phi[part].rhs[0] = self._charge[part]
             self._phi[part].run()
             if again:
                 self._potential[part] += self._phi[part].solution[0]

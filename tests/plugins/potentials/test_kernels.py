@@ -8,10 +8,9 @@ from discretize import TensorMesh
 from scipy.sparse.linalg import spsolve, spsolve_triangular
 
 from emplug import threads
-from emplug_potentials import coarsening, network, operators, sparse_kernels
+from emplug_potentials import coarsening, operators, sparse_kernels
 from emplug_potentials.algebraic import AlgebraicHierarchy, AlgebraicMultigrid
 from emplug_potentials.cocg import cocg
-from emplug_potentials.multigrid import Hierarchy, Multigrid
 from emplug_potentials.tensor_grid import TensorGrid
 from emplug_potentials.transforms import Transforms
 from tests import models
@@ -109,35 +108,6 @@ def gauss_seidel(matrix, order):
         return spsolve_triangular(lower.T if backward else lower, b[order], lower=not backward)[np.argsort(order)]
 
     return sweep
-
-
-def thinning_matrix(thinning):
-    outer, _, inner = thinning.weights.shape
-    coarse = np.arange(outer * (thinning.below[-1] + 1) * inner).reshape(outer, -1, inner)
-    matrix = np.zeros((outer, len(thinning.below), inner, coarse.size))
-    for o, plane, n in np.ndindex(matrix.shape[:3]):
-        below, slot = thinning.below[plane], thinning.slot[plane]
-        matrix[o, plane, n, coarse[o, below, n]] = weight = 1 if slot < 0 else thinning.weights[o, slot, n]
-        if weight != 1:
-            matrix[o, plane, n, coarse[o, below + 1, n]] = 1 - weight
-    return sp.csr_array(matrix.reshape(-1, coarse.size))
-
-
-@SHIFTS
-@pytest.mark.parametrize("direction", range(3))
-def test_structured_cycle(shift, direction):
-    fine = TensorGrid(make_pencil(models.permeability)).laplacian(direction)
-    networks, transfers = network.hierarchy(fine)
-    matrices, prolongations = [level.matrix(shift) for level in networks], []
-    for first, *rest in transfers:
-        prolongations.append(thinning_matrix(first))
-        for thinning in rest:
-            prolongations[-1] = prolongations[-1] @ thinning_matrix(thinning)
-    red_first = [np.argsort(np.indices(level.shape).sum(axis=0).ravel() % 2, kind="stable") for level in networks]
-    b = random(shift, matrices[0].shape[0])
-    expected = plain_cycle(matrices, prolongations, list(map(gauss_seidel, matrices, red_first)), b)
-    assert len(networks) > 2
-    assert relative(run_parts(Multigrid(Hierarchy(fine), shift), b), expected) < 1e-5
 
 
 @SHIFTS

@@ -117,7 +117,7 @@ def test_the_cycle_follows_the_earth():
 @pytest.mark.slow
 def test_a_stalled_structured_cycle_hands_over_to_the_algebraic():
     mesh = models.tensor_mesh(14)
-    ours, exact, report = both_solvers(mesh, models.wire_survey((1.0,)), sigma=np.tile([1, 1, 1e-5], (mesh.n_cells, 1)))
+    ours, exact, report = both_solvers(mesh, models.wire_survey((1.0,)), sigma=np.tile([1e-5, 1, 1], (mesh.n_cells, 1)))
     assert "algebraic" in report.solves[0].detail
     assert relative(ours, exact) < 1e-5
 

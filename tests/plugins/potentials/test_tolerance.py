@@ -5,7 +5,6 @@ import dataclasses
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 import emplug
 from benchmarks import rough
@@ -32,6 +31,10 @@ class RoughProblem:
         return inverse.solve(plugin.Block(self.rhs, guess, [monitor or self.monitor, None], tolerance=tolerance))
 
 
+def solve_directly(pencil, shift, rhs):
+    return emplug.create("direct").prepare(pencil, shift, plugin.Workload()).solve(plugin.Block(rhs)).x
+
+
 @pytest.fixture(scope="module", params=[0.01, 10.0])
 def problem(request):
     mesh, sigma, stations = rough.rough_model(14, relief=2)
@@ -48,7 +51,7 @@ def problem(request):
     other = models.edge_pencil(
         mesh, np.where(sigma > rough.AIR, sigma * np.exp(0.1 * rough.patches(mesh, 1)[:, None]), sigma)
     )
-    exact, guess = (splu(p.matrix(shift).tocsc()).solve(rhs) for p in (pencil, other))
+    exact, guess = (solve_directly(p, shift, rhs) for p in (pencil, other))
     in_ground = pencil.edge_mass.diagonal > 1e-6 * mesh.get_edge_inner_product().diagonal()
     return RoughProblem(pencil, shift, rhs, exact, guess, monitor, in_ground)
 
