@@ -15,7 +15,7 @@ from tests.plugins.potentials.test_tolerance import solve_directly
 @pytest.mark.parametrize(("seed", "frequency"), [(1, 0.03), (2, 1.0), (3, 1e3)])
 @pytest.mark.parametrize("kind", rough.HARD)
 def test_a_hard_model(kind, seed, frequency):
-    """At lower frequencies, rounding puts the direct solution itself off by more than the tolerance in compact cells."""
+    """At lower frequencies, rounding puts the direct solution in compact cells off by more than the tolerance."""
     mesh, sigma, mu, stations = rough.hard_model(kind, 16, seed)
     pencil, shift = models.edge_pencil(mesh, sigma, mu), 2j * np.pi * frequency
     rhs, monitor = rough.waves(pencil, shift)[:, :1], rough.electric_monitor(mesh, stations)
