@@ -36,5 +36,7 @@ def accepted_residual(
 
 
 def _norms(columns: np.ndarray) -> np.ndarray:
+    if columns.shape[1] == 1:
+        return np.sqrt([np.vdot(columns, columns).real])
     parts = (columns.real, columns.imag) if np.iscomplexobj(columns) else (columns,)
     return np.sqrt(sum(np.einsum("ij,ij->j", part, part) for part in parts))

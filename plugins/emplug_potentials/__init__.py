@@ -10,7 +10,7 @@ scalar diffusion problems:
 
 Each is solved only roughly, and the result serves only as a search direction, so the answer is that
 of A(s) itself. `tensor_operator` and `sparse_operator` hold the three steps, `cocg` the iteration and
-`stopping` the rule that ends it.
+`stopping` the rule that ends it. `gauge` relaxes div(a) = 0 where the conductivity jumps.
 """
 
 from __future__ import annotations

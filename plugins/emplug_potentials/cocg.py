@@ -41,9 +41,10 @@ def start(
     operator: Workspace, rhs: np.ndarray, guess: np.ndarray | None, x: np.ndarray, ground: GroundNorms
 ) -> np.ndarray:
     """Put a starting point into x, which holds zeros, and return its residual."""
-    r = rhs.copy()
-    if guess is not None:
-        x[:] = guess
+    if guess is None:
+        r = rhs.copy()
+    else:
+        x[:], r = guess, np.empty_like(rhs)
         operator.apply(x, r)
         np.subtract(rhs, r, out=r)
         if (poor := _poor_guesses(operator, rhs, x, r, ground)).any():
@@ -97,9 +98,9 @@ def cocg(operator: Workspace, x: np.ndarray, r: np.ndarray, active: np.ndarray) 
     def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
         return np.divide(top, bottom, out=np.zeros_like(top), where=active & (bottom != 0))
 
-    p, work = np.zeros_like(x), np.zeros_like(x)
+    p, work = np.zeros(x.shape, x.dtype), np.empty_like(x)
     alpha, rho = np.zeros(width, x.dtype), np.zeros(width, x.dtype)
-    residual_norm = np.sqrt(summed(kernels.reduce_residual, [alpha], work, r))
+    residual_norm = _norms(r)
     while active.any():
         # CG is blind to the scale of each z, so scale r into the range of single precision.
         operator.precondition(r, ratio(np.ones(width), residual_norm), work)

@@ -1,6 +1,7 @@
 """Solve a block of right-hand sides: share out its columns, iterate, and check the answer."""
 
 import dataclasses
+import math
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,7 +16,7 @@ from emplug_potentials.ground import GroundNorms
 from emplug_potentials.sparse_operator import SparseOperator
 from emplug_potentials.stopping import Stopping
 
-# The structured cycles need about 25 iterations. Past this many, the model is one for the algebraic cycle.
+# The structured cycles need 15 to 50 iterations. Past this many, the model is one for the algebraic cycle.
 _PATIENCE = 100
 # Vectors and buffers of one column's iteration, for each edge.
 _BYTES_PER_EDGE = 200
@@ -90,7 +91,7 @@ class PotentialsInverse(plugin.Inverse):
                 workspace = _WithRemainder(workspace, self._form.remainder)
             rhs, solution = np.ascontiguousarray(block.rhs[:, columns], x.dtype), np.ascontiguousarray(x[:, columns])
             watches = block.watches[columns] if block.watches else [None] * rhs.shape[1]
-            norms = [float(np.linalg.norm(column)) for column in rhs.T]
+            norms = [math.sqrt(np.vdot(column, column).real) for column in rhs.T]
             rules = [Stopping(n, norms[n], watch, tolerance, self._ground) for n, watch in enumerate(watches)]
             active = np.array(rhs.any(axis=0))
             guess = None if block.guess is None else block.guess[:, columns]

@@ -4,6 +4,8 @@ The whole cycle is one compiled call. Called level by level from Python, threads
 the interpreter's lock than working, on all but the largest meshes.
 """
 
+import functools
+
 import numpy as np
 
 from emplug_potentials.compiled import kernel
@@ -51,23 +53,35 @@ class Cycle:
     def __init__(self, multigrid: Multigrid, parts: int) -> None:
         sizes, places, links = multigrid.sizes, multigrid.places, multigrid.links
         _, _, plane, nz, _ = sizes[0]
-        self.rhs = self.solution = np.zeros((parts, nz * len(places)), np.float32)
+        self._shape = parts, nz * len(places)
         b, u = np.zeros((2, parts, links.shape[1]), np.float32)
-        buffers = self.rhs, b, u, np.zeros((4, plane), np.float32)
+        buffers = b, u, np.zeros((4, plane), np.float32)
         self._arguments = sizes, places, links, multigrid.pivots, *multigrid.transfers, *buffers
 
+    @functools.cached_property
+    def rhs(self) -> np.ndarray:
+        return np.zeros(self._shape, np.float32)
+
+    @property
+    def solution(self) -> np.ndarray:
+        return self.rhs
+
     def run(self) -> None:
-        _v_cycle(*self._arguments)
+        self.run_on(self.rhs, self.rhs, add=False)
+
+    def run_on(self, rhs: np.ndarray, out: np.ndarray, add: bool) -> None:
+        """As `run`, with the caller's arrays. The solution is put into `out`, or added to it."""
+        _v_cycle(*self._arguments, rhs, out, add)
 
 
 @kernel
 def _v_cycle(
     sizes: np.ndarray, places: np.ndarray, links: np.ndarray, pivots: np.ndarray,
     starts: np.ndarray, pairs: np.ndarray, weights: np.ndarray,
-    values: np.ndarray, b: np.ndarray, u: np.ndarray, row: np.ndarray,
+    b: np.ndarray, u: np.ndarray, row: np.ndarray, rhs: np.ndarray, out: np.ndarray, add: bool,
 ) -> None:  # fmt: skip
     bottom, nz = len(sizes) - 1, sizes[0, 3]
-    store(sizes[0], places, values, b)
+    store(sizes[0], places, rhs, b)
     for depth in range(bottom + 1):
         for colour in range(2 if depth < bottom else 1):
             relax(sizes[depth], links, pivots, b, u, colour, colour == RED, row)
@@ -79,7 +93,7 @@ def _v_cycle(
         prolong(sizes[depth], sizes[depth + 1], pairs[first:last], weights[nz * first :], u)
         for colour in range(BLACK, RED - 1, -1):
             relax(sizes[depth], links, pivots, b, u, colour, np.bool_(False), row)
-    load(sizes[0], places, u, values)
+    load(sizes[0], places, u, out, add)
 
 
 def _layout(shapes: list[tuple[int, ...]]) -> tuple[np.ndarray, list[np.ndarray], int]:

@@ -122,13 +122,14 @@ def store(level: Level, places: np.ndarray, values: np.ndarray, stored: np.ndarr
 
 
 @kernel
-def load(level: Level, places: np.ndarray, stored: np.ndarray, values: np.ndarray) -> None:
-    """The reverse of `store`."""
+def load(level: Level, places: np.ndarray, stored: np.ndarray, values: np.ndarray, add: bool) -> None:
+    """The reverse of `store`. With `add`, the values are added to those that are there."""
     for k in range(level[3]):
         first, shift = _index(k * len(places)), _index(k * level[2])
         for part in range(len(values)):
             for n in range(_index(len(places))):
-                values[part, first + n] = stored[part, places[n] + shift]
+                value = stored[part, places[n] + shift]
+                values[part, first + n] = values[part, first + n] + value if add else value
 
 
 @kernel

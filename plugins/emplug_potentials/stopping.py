@@ -13,8 +13,10 @@ _TIGHT, _LOOSE = 1e-5, 1e-3
 # A norm over the whole mesh hides the weaker places, so a tight solve holds the residual and the field tighter.
 # A loose one asks less of the whole field, which may be mostly the air's, and measures the ground's beside it.
 _RESIDUAL_MARGIN, _FIELD_MARGIN = (10, 2), (10, 0.1)
-# The weight of the steps before the last in the estimate of the error.
-_EARLIER = (1, 0.4)
+# The weight of the steps before the last in the estimate of the error, for the first few iterations.
+_EARLIER, _QUICK = (1, 0.4), 10
+# The weight of the second step, where it stands alone.
+_SECOND_STEP = 2
 
 
 class Stopping:
@@ -38,7 +40,7 @@ class Stopping:
         self._residual_margin, self._field_margin, self._earlier = (
             tight * (loose / tight) ** looseness for tight, loose in (_RESIDUAL_MARGIN, _FIELD_MARGIN, _EARLIER)
         )
-        self._ground = ground if looseness else None
+        self._ground, self._loose = ground if looseness else None, looseness == 1
         self._changes: list[float] = []
         self.residual = self.error = math.inf
 
@@ -62,7 +64,12 @@ class Stopping:
         # A slow iteration takes smaller steps for the same error, and has longer plateaus.
         window = max(2, self.iterations // 8)
         if self.iterations >= window:
-            self.error = self._changes[-1] + self._earlier * sum(self._changes[-window:-1])
+            earlier = self._earlier if self.iterations <= _QUICK else 1
+            self.error = self._changes[-1] + earlier * sum(self._changes[-window:-1])
+        if self._loose and self.iterations == 2:
+            # The first step only measures the guess. The second suffices, if a short length is not all that shrinks it.
+            length = min(1.0, abs(step.length[self._column]))
+            self.error = min(self.error, _SECOND_STEP * self._changes[-1] / length if length else math.inf)
 
     def _change(self, x: np.ndarray, step: SearchStep) -> float:
         """The step's relative size. Once that is too large to end the solve, the costlier measures are left out."""

@@ -1,6 +1,7 @@
 """A(s) and its preconditioner on a tensor mesh, from stencils alone."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,7 @@ class TensorWorkspace:
         self._a = [solver.workspace(self._parts) for solver in operator.vector_solvers]
         # The operator for phi is real, so the real and the imaginary part each get a cycle and a thread.
         self._phi = [operator.scalar_solver.workspace(1) for _ in range(self._parts)]
-        self._charge, self._potential = np.empty((2, self._parts, self._phi[0].rhs.size), np.float32)
+        self._charge, self._potential = np.empty((2, self._parts, math.prod(self._grid.node_shape)), np.float32)
         # Transforms share out their own work. A multigrid cycle is serial, so the cycles run side by side.
         self._transforms = [a for a in self._a if isinstance(a, TransformBuffers)]
         self._cycles = [a for a in self._a if not isinstance(a, TransformBuffers)]
@@ -104,12 +105,7 @@ class TensorWorkspace:
 
     def _solve_for_phi(self, again: bool) -> None:
         def one_part(part: int) -> None:
-            self._phi[part].rhs[0] = self._charge[part]
-            self._phi[part].run()
-            if again:
-                self._potential[part] += self._phi[part].solution[0]
-            else:
-                self._potential[part] = self._phi[part].solution[0]
+            self._phi[part].run_on(self._charge[part : part + 1], self._potential[part : part + 1], add=again)
 
         threads.each(one_part, range(self._parts))
 

@@ -14,7 +14,7 @@ def line_weights(fine: np.ndarray, dropped: np.ndarray) -> np.ndarray:
     """The share that each dropped point takes from the plane before it, shaped (z, dropped planes, b).
 
     It is the potential on the point's vertical line with the plane before at one and the plane after at
-    zero (Schaffer, 1998). Weights from each point's own links would tear a line that its links hold together.
+    zero. Weights from each point's own links would tear a line that its links hold together.
     """
     _, nz, _, nb = fine.shape
     weights, carry = np.empty((nz, len(dropped), nb), np.float32), np.empty((nz, len(dropped), nb), np.float32)
