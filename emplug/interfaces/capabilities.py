@@ -73,8 +73,12 @@ def check_system(method: Method, system: System, prefix: str = "") -> None:
         raise InputError(f"{prefix}{method.name!r} offers {name!r}, so {duty}. See to that, or drop the offer.")
 
 
-def try_out(method: Discretization, prefix: str = "") -> None:
+def try_out(given: Discretization | type[Discretization], prefix: str = "") -> None:
     """`check_system` on a few cells, once for each class, because some offers show only in a system."""
+    try:
+        method: Any = given() if isinstance(given, type) else given
+    except Exception:  # It cannot be made without arguments, so it is tried when a simulation takes it.
+        return
     if type(method) in _tried or not method.capabilities() & {"transient", *_pencil_tests()}:
         return
     import numpy as np

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 import pluggy
 
 from emplug.errors import InputError, PluginWarning, suggestion
-from emplug.interfaces import INTERFACES
-from emplug.interfaces.capabilities import check_declarations
+from emplug.interfaces import INTERFACES, Discretization
+from emplug.interfaces.capabilities import check_declarations, try_out
 from emplug.interfaces.formats import FileFormat, check_format
 from emplug.interfaces.method import Method
 
@@ -59,8 +59,11 @@ class Registry:
                 message = f"Plugin {entry.value!r} was skipped; mend or uninstall it. {self.failures[entry.value]}"
                 warnings.warn(message, PluginWarning, stacklevel=2)
 
-    def add(self, plugin: object, plugin_name: str) -> None:
-        """Register all of a plugin's methods and formats, or none of them."""
+    def add(self, plugin: object, plugin_name: str, thorough: bool = False) -> None:
+        """Register all of a plugin's methods and formats, or none of them.
+
+        `thorough` also tries each discretization on a few cells, which takes imports that a listing must not wait for.
+        """
         if self._manager.is_registered(plugin) or self._manager.has_plugin(plugin_name):
             raise InputError(f"Plugin {plugin_name!r} is registered already. Unregister it first, or rename it.")
         methods: dict[str, type[Method]] = {}
@@ -69,6 +72,8 @@ class Registry:
             given_methods, given_formats = self._ask(plugin, plugin_name)
             for method in given_methods:
                 _check_method(method, plugin_name)
+                if thorough and issubclass(method, Discretization):
+                    try_out(method, f"Plugin {plugin_name!r}: ")
                 _claim(method.name, methods, self.providers, plugin_name, method)
             for given in given_formats:
                 check_format(given, plugin_name)
@@ -97,8 +102,8 @@ class Registry:
         for hook in [hook for hook in _HOOKS if hasattr(plugin, hook)] or _HOOKS[: not any(answers.values())]:
             if not answers[hook]:
                 raise InputError(
-                    f"Plugin {plugin_name!r} has no `{hook}` hook that is marked with @emplug.hookimpl and returns "
-                    "a list."
+                    f"Plugin {plugin_name!r} has no `{hook}` hook that is marked with @emplug.plugin.hookimpl and "
+                    "returns a list."
                 )
         for answer in (answer for listed in answers.values() for answer in listed):
             if not isinstance(answer, Iterable):
@@ -146,7 +151,7 @@ def registry() -> Registry:
 
 def register(plugin: object) -> None:
     """Add a plugin that is not installed: any object with an ``emplug_methods`` or ``emplug_formats`` hook."""
-    registry().add(plugin, getattr(plugin, "__name__", type(plugin).__name__))
+    registry().add(plugin, getattr(plugin, "__name__", type(plugin).__name__), thorough=True)
 
 
 def unregister(plugin: object) -> None:
@@ -157,7 +162,7 @@ def unregister(plugin: object) -> None:
 def available(kind: type[Method] = Method) -> list[str]:
     """The names of all registered methods, or of those of one interface such as `TimeStepper`."""
     if not (inspect.isclass(kind) and issubclass(kind, Method)):
-        raise InputError(f"available() takes an interface such as emplug.LinearSolver, not {kind!r}.")
+        raise InputError(f"available() takes an interface such as emplug.plugin.LinearSolver, not {kind!r}.")
     return sorted(name for name, method in registry().methods.items() if issubclass(method, kind))
 
 

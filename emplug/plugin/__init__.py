@@ -75,6 +75,7 @@ if TYPE_CHECKING:
     from emplug.numerics.residuals import accepted_residual as accepted_residual
     from emplug.numerics.scheme import Scheme as Scheme
     from emplug.numerics.scheme import Sum as Sum
+    from emplug.plugin import formats as formats
     from emplug.plugin import local as local
     from emplug.runtime import threads as threads
     from emplug.runtime.memory import Cache as Cache

@@ -41,7 +41,7 @@ class PotentialsAndCurrent(plugin.Discretization):
         return {"unsymmetric": "boundary='plane-wave' makes its matrix unsymmetric"}
 
     def capabilities(self) -> frozenset[str]:
-        return self.offers if self.boundary == "compact" else self.offers | {"open-sides"}
+        return self.offers if self.boundary == "compact" else self.offers - {"edge-form"} | {"open-sides"}
 
     def check_mesh(self, mesh: BaseMesh) -> None:
         from discretize import TensorMesh
