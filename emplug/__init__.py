@@ -14,6 +14,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from emplug import testing as testing
     from emplug.composite.distributed import DistributedSimulation as DistributedSimulation
+    from emplug.design.arrays import design_inversion_mesh as design_inversion_mesh
     from emplug.design.earth import Box as Box
     from emplug.design.earth import Earth as Earth
     from emplug.design.meshes import design_mesh as design_mesh
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
     from emplug.interfaces.registry import register as register
     from emplug.interfaces.registry import unregister as unregister
     from emplug.interfaces.upscaler import Upscaling as Upscaling
+    from emplug.inversion.invert import invert as invert
+    from emplug.inversion.result import InversionResult as InversionResult
     from emplug.io.field_survey import FieldSurvey as FieldSurvey
     from emplug.io.logs.reading import read_well_log as read_well_log
     from emplug.io.mesh_model import MeshModel as MeshModel
@@ -40,6 +43,7 @@ if TYPE_CHECKING:
     from emplug.io.models import read_model as read_model
     from emplug.io.models import write_covariance as write_covariance
     from emplug.io.models import write_model as write_model
+    from emplug.io.soundings import prepare_soundings as prepare_soundings
     from emplug.io.surveys import read_survey as read_survey
     from emplug.io.surveys import write_survey as write_survey
     from emplug.nsem.simulation import NSEMSimulation as NSEMSimulation

@@ -54,7 +54,7 @@ class Case:
         if (version := keys.get("version", int, f"version = {VERSION} on the first line")) != VERSION:
             raise keys.error("version", f"this emplug reads version {VERSION}, not {version}. Upgrade emplug.")
         keys.allow("version", "survey", "sources", "model", "mesh", "methods", "inversion", "compare")
-        asked, model = keys.table("survey"), CaseModel(keys.table("model"), keys.table("mesh", {}))
+        asked, model = keys.table("survey"), self._case_model()
         self.kind = kind = asked.word("kind", _SIMULATIONS)
         from_files = ("file", "on_ground") if kind == "magnetotelluric" else ()
         whens = ("times", "waveform") if kind == "time" else ("frequencies",)
@@ -65,7 +65,8 @@ class Case:
         self._check_rows(asked, rows, sources)
         keys.inputs += _named_files(keys.values, path.parent)
         with asked.blamed():
-            self.mesh, self.conductivity = model.on_mesh(CaseSurvey(kind, rows, stations, sources, waveform).simpeg)
+            unplaced = CaseSurvey(kind, rows, {n: np.nan_to_num(x) for n, x in stations.items()}, sources, waveform)
+            self.mesh, self.conductivity = self._on_mesh(model, unplaced.simpeg, stations)
         self._check_inside(asked, stations, sources)
         place = functools.partial(model.grounded, self.mesh, self.conductivity)
         self.survey = CaseSurvey(kind, rows, stations, sources, waveform, place)
@@ -82,6 +83,16 @@ class Case:
             if np.ptp(ends, axis=0).any() and model.in_air(self.mesh, self.conductivity, ends):
                 raise keys.error("sources", f"an end of the wire {name!r} is in the air. Ground it, or close the wire.")
 
+    def _case_model(self) -> CaseModel:
+        return CaseModel(self.keys.table("model"), self.keys.table("mesh", {}))
+
+    def _survey_files(self, asked: Keys, model: CaseModel) -> SurveyFiles:
+        return SurveyFiles(asked, self.kind, model)
+
+    def _on_mesh(self, model: CaseModel, survey: Any, stations: dict[str, np.ndarray]) -> tuple[Any, np.ndarray]:
+        """The mesh and the conductivity. A subclass may move the `stations` onto them."""
+        return model.on_mesh(survey)
+
     def _check_rows(self, asked: Keys, rows: list[Row], sources: dict[str, CaseSource]) -> None:
         for row in rows:
             if self.kind == "time" and row.when <= self._start:
@@ -95,7 +106,7 @@ class Case:
         keys, natural = self.keys, self.kind == "magnetotelluric"
         if natural == bool(keys.tables("sources")):
             raise keys.error("sources", "a magnetotelluric survey has none." if natural else "add a [[sources]] table.")
-        reading, files = SurveyFiles(asked, self.kind, model), []
+        reading, files = self._survey_files(asked, model), []
         # With frequencies of its own, a case takes only the places from the data files that `stations` names.
         whole = natural and bool(reading.with_stations) and "frequencies" not in asked
         own, measured = "file" in asked or whole, "data" in keys.table("inversion", {})

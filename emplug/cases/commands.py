@@ -3,27 +3,33 @@
 import contextlib
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from discretize import TensorMesh
 
+import emplug
+from emplug.cases.arrays import ArrayCase, is_array, open_case
 from emplug.cases.case import ROLES, Case
+from emplug.cases.cluster import Spread, alone, cluster
+from emplug.cases.first_checkpoints import GaussNewton
 from emplug.cases.inversion import Inversion
-from emplug.cases.results import Results, data_names, describe, model_names
+from emplug.cases.inversion_results import InversionResults
+from emplug.cases.keys import Keys
+from emplug.cases.results import Results, data_names, default_folder, describe, model_names
+from emplug.design.arrays import inversion_memory
 from emplug.errors import EmplugError
+from emplug.inversion.mesh_check import check_mesh
+from emplug.inversion.state import version_of
 from emplug.io.columns import write_columns
-from emplug.plots.sections import inversion_sections
 from emplug.runtime.memory import free_memory
-
-# Takes a simulation to one that runs on a cluster, or to itself.
-Spread = Callable[[Any], Any]
 
 
 def run(path: Path, folder: Path | None, spread: Spread) -> list[Path]:
     with _noted() as notes:
-        case = Case(path)
+        case = open_case(path)
         results = Results(case, folder, [*data_names(case, "data"), "report.json", *model_names(case, "model")])
         simulation = case.simulation(sigma=case.conductivity, forward_only=True, progress=True)
         print(_summary(case), flush=True)
@@ -34,46 +40,64 @@ def run(path: Path, folder: Path | None, spread: Spread) -> list[Path]:
 
 
 def invert(path: Path, folder: Path | None, spread: Spread) -> list[Path]:
-    with _noted() as notes:
-        case = Case(path, observed=True)
-        inversion, names = Inversion(case), [*data_names(case, "predicted"), *model_names(case, "recovered")]
-        results = Results(case, folder, [*names, "inversion.npz", "inversion.json", "inversion.png"])
+    with _noted() as notes, contextlib.ExitStack() as stack:
+        checkpoint = (folder or default_folder(path)) / "inversion.npz"
+        first_version = checkpoint.exists() and version_of(checkpoint) == 1
+        case = Case(path, observed=True) if first_version else open_case(path, observed=True)
+        inversion = Inversion(case)
+        results = InversionResults(case, inversion, folder, notes)
         simulation = case.simulation(sigmaMap=inversion.mapping)
+        if spread is alone:
+            spread = stack.enter_context(cluster(*inversion.cluster))
         print(_summary(case), flush=True)
         with case.keys.blamed():
-            model = inversion.run(running := spread(simulation), results["inversion.npz"])
-            values, sigma = case.survey.by_row(running.dpred(model)), inversion.conductivity(model)
-    described = describe(simulation, running.report)
-    points = np.array(list(case.survey.stations.values()))
-    sections = inversion_sections(case.mesh, case.conductivity, sigma, points, inversion.misfits, inversion.target)
-    return [
-        *results.model("recovered", sigma),
-        *results.data("predicted", values),
-        results.report("inversion.json", **described, misfits=inversion.misfits, warnings=notes),
-        results.figure("inversion.png", sections),
-    ]
+            running, errors = spread(simulation), []
+            if first_version:
+                result = GaussNewton(case, inversion).resume(running, checkpoint)
+            else:
+                arguments = dict[str, Any](inversion.arguments, checkpoint=checkpoint, callback=results.so_far)
+                result = emplug.invert(
+                    running, inversion.data, inversion.start, coverage=True, progress=True, **arguments
+                )
+            methods = describe(simulation, running.report)
+            if inversion.check_mesh:
+                print("Checking the mesh against a finer one.", flush=True)
+                own = {name: getattr(simulation, name) for name in ("discretization", "linear_solver", "surface")}
+                del simulation, running
+                errors = check_mesh(case.mesh, inversion.conductivity(result.model), inversion.data, **own)
+        print(result.message if result.status == "converged" else f"rms {result.rms:.3g}", flush=True)
+        return results.finish(result, methods, errors)
 
 
 def check(path: Path) -> list[Path]:
-    case = Case(path)
+    keys = Keys.of(path)
+    # A case whose only stations are those of the data to invert has no forward run of its own to check.
+    if not ("inversion" in keys and is_array(keys) and not keys.table("survey").values.keys() & {"stations", "file"}):
+        _check_run(open_case(path))
+    if "inversion" in keys:
+        case = open_case(path, observed=True)
+        case.simulation(sigmaMap=Inversion(case).mapping)
+        print(f"To invert: {_summary(case)}")
+        if isinstance(case, ArrayCase) and isinstance(case.mesh, TensorMesh):
+            needed = inversion_memory(case.mesh.n_cells, len(case.survey.simpeg.frequencies))
+            print(f"That needs about {needed / 2**30:.2g} GiB of memory, and {free_memory() / 2**30:.3g} GiB are free.")
+    return []
+
+
+def _check_run(case: Case) -> None:
     for changes in case.keys.tables("compare"):
         case.simulation(changes.allow("name", *ROLES), sigma=case.conductivity)
     with case.keys.blamed():
         needed, free = case.simulation(sigma=case.conductivity, forward_only=True).estimate_memory(), free_memory()
     print(_summary(case))
     print(f"A run needs about {needed / 2**30:.2g} GiB of memory, and {free / 2**30:.3g} GiB are free.")
-    if "inversion" in case.keys:
-        inverse = Case(path, observed=True)
-        inverse.simulation(sigmaMap=Inversion(inverse).mapping)
-        print(f"To invert: {_summary(inverse)}")
     if needed > free:
         raise case.keys.error("mesh", "it will not fit in memory. Use fewer cells, or another linear_solver.")
-    return []
 
 
 def compare(path: Path, folder: Path | None, spread: Spread) -> list[Path]:
     """The case's own methods, and then each [[compare]] table's changes to them."""
-    case = Case(path)
+    case = open_case(path)
     mixes = [keys.allow("name", *ROLES) for keys in case.keys.tables("compare")]
     if not mixes:
         raise case.keys.error("compare", 'add a [[compare]] table for each mix, with keys such as primary = "hankel".')

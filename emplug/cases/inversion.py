@@ -1,167 +1,130 @@
-"""A smooth SimPEG inversion of a case's data, which saves each iteration and resumes from the last."""
+"""A case's [inversion] table, as the arguments of `emplug.invert`."""
 
-import contextlib
-import hashlib
-import io
-import json
-import warnings
-import zipfile
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 import simpeg
+from discretize import TensorMesh
 
-from emplug.cases.case import VERSION, Case
-from emplug.errors import AccuracyWarning, InputError
+from emplug.cases.arrays import PREPARING, ArrayCase
+from emplug.cases.case import Case
+from emplug.cases.keys import Keys
+from emplug.inversion.invert import MAX_ITERATIONS
+from emplug.io.models import read_model
 from emplug.numerics.air import AIR, is_air
-from emplug.runtime.files import atomic_write
 
-# These may change between a run and its resumption.
-_ENDINGS = "max_iterations", "target"
-_COOLING = 3
-_WEAKEST_WEIGHT = 1e-2
+_KEYS = (
+    *("data", "relative_error", "floor", "top", "frozen", "bounds", "reference", "smoothing", "beta_ratio"),
+    *("robust", "target", "max_iterations", "workers"),
+)
+_NATURAL = "distortion", "coarsen", "check_mesh", *PREPARING
+_USUAL_RATIO = 10.0
 
 
 class Inversion:
-    """The model is the logarithm of the conductivity in the ground below `top`. Anisotropy stays as it starts.
+    """The model is the logarithm of the conductivity of the cells that may change. Anisotropy stays as it starts.
 
     Attributes
     ----------
-    misfits : list of float
-        The mean squared normalised residual, at the start and after each iteration.
+    active : (n_cells,) boolean array
+    start : (parameters,) array
+    bounds : (2,) array
+    mapping : simpeg.maps.IdentityMap
+    data : simpeg.Data
+    errors : array
+        Those of the case's rows, with their floors.
+    arguments : dict
+        The rest of what `emplug.invert` takes.
     """
 
     def __init__(self, case: Case) -> None:
         self._case, keys = case, case.keys.table("inversion")
-        keys.allow("data", "relative_error", "floor", "top", "bounds", "beta_ratio", *_ENDINGS)
-        self.target, self._limit = keys.number("target", 1.0, above=0), keys.number("max_iterations", 15, above=0)
-        self._ratio = keys.number("beta_ratio", 10.0, above=0)
+        keys.allow(*_KEYS, *(_NATURAL if case.kind == "magnetotelluric" else ()))
         mesh, sigma = case.mesh, case.conductivity.reshape(case.mesh.n_cells, -1)
-        self._active = ~is_air(sigma[:, 0]) & (mesh.cell_centers[:, 2] < keys.number("top", np.inf))
-        if not self._active.any():
+        self.active = ~is_air(sigma[:, 0]) & ~case.fixed & (mesh.cell_centers[:, 2] < keys.number("top", np.inf))
+        if not self.active.any():
             raise keys.error("top", "no ground lies below it. Raise it.")
-        self._start = np.log(sigma[self._active, 0])
+        self.start = np.log(sigma[self.active, 0])
         bounds = keys.array("bounds", (2,), "[least, most] in S/m", np.array([AIR, 1e4]))
-        if not 0 < bounds[0] < np.exp(self._start.min()) <= np.exp(self._start.max()) < bounds[1]:
+        if not 0 < bounds[0] < np.exp(self.start.min()) <= np.exp(self.start.max()) < bounds[1]:
             raise keys.error("bounds", "the starting model must lie between them. They are conductivities in S/m.")
-        self._bounds = np.log(bounds)
-        spread = sp.vstack([sp.eye(mesh.n_cells, format="csr")[:, self._active]] * sigma.shape[1], "csr")
-        fixed = np.log(sigma).ravel("F") - spread @ self._start
+        self.bounds = np.log(bounds)
+        spread = sp.vstack([sp.eye(mesh.n_cells, format="csr")[:, self.active]] * sigma.shape[1], "csr")
+        fixed = np.log(sigma).ravel("F") - spread @ self.start
         self.mapping = simpeg.maps.ExpMap(nP=sigma.size) * simpeg.maps.LinearMap(spread, fixed)
-        self._data = self._weighted(keys)
-        self.misfits: list[float] = []
+        assert case.observed is not None
+        self.errors, survey = self._errors(keys), case.survey
+        both = self.errors * (1 + 1j) if np.iscomplexobj(case.observed.values) else self.errors
+        observed, deviations = survey.by_datum(case.observed.values), survey.by_datum(both)
+        self.data = simpeg.Data(survey.simpeg, observed, standard_deviation=deviations)
+        self.arguments = self._arguments(keys)
+        self.check_mesh = keys.get("check_mesh", bool, "true or false", True)
+        self.check_mesh &= isinstance(case, ArrayCase) and isinstance(mesh, TensorMesh)
+        workers = keys.get("workers", int | str, "a number of processes, or a Dask scheduler's address", None)
+        if isinstance(workers, int) and workers < 1:
+            raise keys.error("workers", "give one or more.")
+        self.cluster = (None, workers) if isinstance(workers, str) else (workers, None)
 
-    def _weighted(self, keys: Any) -> Any:
-        observed, survey = self._case.observed, self._case.survey
+    def _errors(self, keys: Keys) -> np.ndarray:
+        observed = self._case.observed
         assert observed is not None
+        if isinstance(self._case, ArrayCase) and self._case.prepared:
+            return observed.errors
         relative = keys.number("relative_error", 0.0 if np.isfinite(observed.errors).all() else 0.05, above=0)
         errors = np.fmax(observed.errors, relative * _sizes(self._case) + keys.number("floor", 0.0, above=0))
         if not errors.all():
             raise keys.error("floor", "a datum is zero, so a relative error gives it none. Give a floor.")
-        both = errors * (1 + 1j) if np.iscomplexobj(observed.values) else errors
-        return simpeg.Data(survey.simpeg, survey.by_datum(observed.values), standard_deviation=survey.by_datum(both))
+        return errors
+
+    def _arguments(self, keys: Keys) -> dict[str, Any]:
+        case, switches = self._case, {"robust": True, "distortion": False, "coarsen": True}
+        arguments = {name: keys.get(name, bool, "true or false", default) for name, default in switches.items()}
+        if case.covariance is not None:
+            cuts = [(a, b) for a, b, smoothing in case.covariance.exceptions if not smoothing]
+            arguments |= {"regions": case.mask, "barriers": cuts}
+        return arguments | {
+            "active_cells": self.active,
+            "bounds": self.bounds,
+            "reference": self._reference(keys),
+            "frozen": self._frozen(keys),
+            "target": keys.number("target", 1.0, above=0),
+            "max_iterations": keys.number("max_iterations", MAX_ITERATIONS, above=0),
+            "smoothing": keys.number("smoothing", 1.0, above=0),
+            "weight": keys.number("beta_ratio", _USUAL_RATIO, above=0) / _USUAL_RATIO,
+        }
+
+    def _frozen(self, keys: Keys) -> np.ndarray | None:
+        centres, frozen = self._case.mesh.cell_centers[self.active], []
+        for box in keys.tables("frozen"):
+            box.allow("x", "y", "z")
+            lower, upper = np.sort([box.array(axis, (2,), "[from, to]", [-np.inf, np.inf]) for axis in "xyz"]).T
+            frozen.append(((centres >= lower) & (centres < upper)).all(axis=1))
+            if not frozen[-1].any():
+                raise box.error("", "it holds the centre of no cell of the ground. Its z are elevations.")
+        return np.any(frozen, axis=0) if frozen else None
+
+    def _reference(self, keys: Keys) -> np.ndarray | None:
+        if "reference" not in keys:
+            return None
+        table, mesh = keys.table("reference"), self._case.mesh
+        kind = table.allow("resistivity", "conductivity", "file", "holds").one_of("resistivity", "conductivity", "file")
+        if kind != "file":
+            return np.full(len(self.start), np.log(table.number(kind, above=0)) * (1 if kind == "conductivity" else -1))
+        options = (
+            {"mesh": mesh, "holds": table.word("holds", ("conductivity", "resistivity"))} if "holds" in table else {}
+        )
+        with table.blamed("file"):
+            model = read_model(table.file("file"), **options)
+        sigma = model.conductivity.reshape(model.mesh.n_cells, -1)[:, 0]
+        # A reader adds air of its own, so only the cells of the ground are compared.
+        cells = np.flatnonzero(self.active)
+        if cells[-1] >= len(sigma) or not np.allclose(model.mesh.cell_centers[cells], mesh.cell_centers[cells], atol=1):
+            raise table.error("file", "it lies on another mesh than the starting model. Give one on the same.")
+        return np.where(is_air(sigma[cells]), self.start, np.log(sigma[cells]))
 
     def conductivity(self, model: np.ndarray) -> np.ndarray:
         return (self.mapping * model).reshape(self._case.conductivity.shape, order="F")
-
-    def run(self, simulation: Any, checkpoint: Path) -> np.ndarray:
-        """The recovered model. `simulation` has this inversion's `mapping`."""
-        misfit, mesh = simpeg.data_misfit.L2DataMisfit(self._data, simulation), self._case.mesh
-        state = self._load(checkpoint)
-        # Before any other model, so that a resumed run derives the same background.
-        simulation.settle(self._start)
-        if state is None:
-            fields = simulation.fields(self._start)
-            state = {"model": self._start, "misfits": [misfit(self._start, f=fields) / self._data.nD], "beta": np.nan}
-            state["diagonal"] = simulation.getJtJdiag(self._start, W=misfit.W, f=fields)
-        else:
-            print(f"Resuming after iteration {len(state['misfits']) - 1}, from {checkpoint}.")
-        weights = np.sqrt(state["diagonal"]) / mesh.cell_volumes[self._active]
-        smoothness = simpeg.regularization.WeightedLeastSquares(
-            mesh, active_cells=self._active, reference_model=self._start, reference_model_in_smooth=True
-        )
-        smoothness.set_weights(sensitivity=np.maximum(weights / weights.max(), _WEAKEST_WEIGHT))
-        curvature = smoothness.deriv2(self._start).diagonal()
-        if np.isnan(state["beta"]):
-            state["beta"] = self._ratio * 2 * np.max(state["diagonal"] / curvature)
-        self.misfits = state["misfits"] = list(state["misfits"])
-        self._save(checkpoint, state)
-        while self.misfits[-1] > self.target and len(self.misfits) <= self._limit:
-            scaling = sp.diags(1 / (2 * state["diagonal"] + state["beta"] * curvature))
-            model, fit = self._step(misfit, smoothness, state["model"], float(state["beta"]), scaling)
-            self.misfits.append(fit / self._data.nD)
-            state |= {"model": model, "beta": state["beta"] / _COOLING}
-            self._save(checkpoint, state)
-        if self.misfits[-1] > self.target:
-            warnings.warn(
-                f"The misfit is {self.misfits[-1]:.3g} after {len(self.misfits) - 1} iterations, above its target of "
-                f"{self.target:g}. Raise max_iterations and run again to go on, or check the data's errors.",
-                AccuracyWarning,
-                stacklevel=2,
-            )
-        return state["model"]
-
-    def _step(
-        self, misfit: Any, smoothness: Any, model: np.ndarray, beta: float, scaling: Any
-    ) -> tuple[np.ndarray, float]:
-        """One Gauss-Newton iteration. It depends on nothing but its arguments, so a resumed run takes the same path."""
-        lower, upper = self._bounds
-        optimiser = simpeg.optimization.ProjectedGNCG(maxIter=1, lower=lower, upper=upper, cg_maxiter=10, cg_rtol=1e-2)
-        optimiser.approxHinv, optimiser.printers = scaling, []
-        problem = simpeg.inverse_problem.BaseInvProblem(
-            misfit, smoothness, optimiser, beta, init_bfgs=False, print_version=False
-        )
-        with _quiet():
-            model = simpeg.inversion.BaseInversion(problem).run(model)
-        return model, float(misfit(model, f=problem.getFields(model)[0]))
-
-    @property
-    def _fingerprint(self) -> str:
-        """Of all that decides the path, but not the speed."""
-        case, digest = self._case, hashlib.sha256()
-        settings = {
-            key: value for key, value in case.keys.table("inversion").values.items() if key not in (*_ENDINGS, "data")
-        }
-        methods = {
-            k: v
-            for k, v in case.keys.table("methods", {}).values.items()
-            if k not in ("linear_solver", "memory_budget")
-        }
-        described = [
-            settings,
-            methods,
-            case.keys.values.get("sources"),
-            case.keys.table("survey").values.get("waveform"),
-            case.survey.rows,
-        ]
-        digest.update(json.dumps(described, sort_keys=True, default=str).encode())
-        arrays = *case.mesh.h, case.mesh.origin, case.conductivity, self._data.dobs, self._data.standard_deviation
-        for array in (*arrays, *case.survey.stations.values()):
-            digest.update(np.frexp(array)[0].astype(np.float32).tobytes() + np.frexp(array)[1].tobytes())
-        return digest.hexdigest()
-
-    def _save(self, path: Path, state: dict[str, Any]) -> None:
-        with atomic_write(path) as file:
-            np.savez(file, **{**state, "version": VERSION, "fingerprint": self._fingerprint})
-        print(f"iteration {len(self.misfits) - 1}: misfit {self.misfits[-1]:.4g}, target {self.target:g}", flush=True)
-
-    def _load(self, path: Path) -> dict[str, Any] | None:
-        if not path.exists():
-            return None
-        try:
-            with np.load(path) as saved:
-                state = {name: saved[name] for name in ("model", "misfits", "beta", "diagonal", "fingerprint")}
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            raise InputError(f"{path} is damaged. Delete it to start again, or give another --output.") from None
-        if state["fingerprint"] != self._fingerprint:
-            raise InputError(
-                f"{path} is from other data, another model or other settings. Delete it to start again, or give "
-                "another --output."
-            )
-        return state
 
 
 def _sizes(case: Case) -> np.ndarray:
@@ -177,17 +140,6 @@ def _sizes(case: Case) -> np.ndarray:
     for n, row in enumerate(rows):
         if row.component in ("Zxx", "Zyy"):
             sizes[n] = np.mean(main.get((row.station, row.when), sizes[n]))
-    return np.where([row.component[0] == "T" for row in rows], 1, sizes)
-
-
-@contextlib.contextmanager
-def _quiet() -> Iterator[None]:
-    """SimPEG prints a table and logs its settings for every run."""
-    logger = simpeg.utils.get_logger()
-    level = logger.level
-    logger.setLevel("WARNING")
-    try:
-        with contextlib.redirect_stdout(io.StringIO()):
-            yield
-    finally:
-        logger.setLevel(level)
+    # An error of the impedance is twice as large a share of the resistivity, and so many radians of the phase.
+    kinds = np.array([row.component[0] for row in rows])
+    return np.select([kinds == "T", kinds == "R", kinds == "P"], [1, 2 * sizes, np.degrees(1)], sizes)

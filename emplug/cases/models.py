@@ -21,10 +21,14 @@ from emplug.numerics.cells import containing_cells
 _UNITS = "conductivity", "resistivity"
 # S/m. Seawater conducts better than this.
 _BRINE = 2.5
+# Metres, above any ground.
+_HIGHEST = 1e4
 
 
 class CaseModel:
     """Layers and boxes on a mesh that is given or designed, or a model's file.
+
+    With `level`, the topography and the sea are left to the caller.
 
     Attributes
     ----------
@@ -38,7 +42,7 @@ class CaseModel:
     covariance : ModelCovariance or None
     """
 
-    def __init__(self, keys: Keys, mesh_keys: Keys) -> None:
+    def __init__(self, keys: Keys, mesh_keys: Keys, level: bool = False) -> None:
         self._keys, self._mesh_keys = keys, mesh_keys
         self._mesh: Any = None
         self._values: Any = None
@@ -50,7 +54,9 @@ class CaseModel:
         else:
             mesh_keys.allow("file", "kind", "fineness")
         if keys.one_of("layers", "file") == "layers":
-            self.earth = _read_earth(keys.allow("layers", "boxes", "topography", "air", "covariance"))
+            self.earth = _read_earth(
+                keys.allow("layers", "boxes", "topography", "air", "covariance", *["sea"] * level), level
+            )
         else:
             self.from_file = model = self._read_file(keys)
             self._mesh, self._values, self.rotation = model.mesh, model.conductivity, model.rotation
@@ -145,7 +151,7 @@ class _CellGround(Earth):
         return _tops(self._mesh, self._conductivity, points)
 
 
-def _read_earth(keys: Keys) -> Earth:
+def _read_earth(keys: Keys, level: bool) -> Earth:
     layers = [layer.allow("top", *_UNITS) for layer in keys.tables("layers")]
     boxes = []
     for box in keys.tables("boxes"):
@@ -153,7 +159,9 @@ def _read_earth(keys: Keys) -> Earth:
         lower, upper = np.sort([box.array(axis, (2,), "[from, to]") for axis in "xyz"]).T
         boxes.append(Box(lower, upper, _conductivity(box)))
     topography = None
-    if "topography" in keys:
+    if "topography" in keys and level:
+        topography = np.array([[0, 0, _HIGHEST]])
+    elif "topography" in keys:
         table = NamedColumns(keys.file("topography"), ("x", "y", "z"))
         topography = np.transpose([table.numbers(axis) for axis in "xyz"])
     tops = [
@@ -162,7 +170,13 @@ def _read_earth(keys: Keys) -> Earth:
     if not layers:
         raise keys.error("layers", "give at least one, such as { top = 0, resistivity = 100 }.")
     with keys.blamed():
-        return Earth(tops, list(map(_conductivity, layers)), boxes, topography, keys.number("air", 1e-8, above=0))
+        return Earth(
+            tops,
+            list(map(_conductivity, layers)),
+            boxes,
+            None if level else topography,
+            keys.number("air", 1e-8, above=0),
+        )
 
 
 def _conductivity(keys: Keys) -> np.ndarray:

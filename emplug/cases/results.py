@@ -25,7 +25,7 @@ class Results:
     """All of a command's files are named at the start, so that one which is an input stops it before the work."""
 
     def __init__(self, case: Case, folder: Path | None, names: list[str]) -> None:
-        self._case, self.folder = case, folder or case.path.with_name(f"{case.path.stem}-results")
+        self._case, self.folder = case, folder or default_folder(case.path)
         self._paths = {name: self.folder / name for name in names}
         for path in self._paths.values():
             if path.exists() and any(path.samefile(given) for given in case.keys.inputs):
@@ -70,6 +70,10 @@ class Results:
             whole = {**report, "case": case.keys.values, "mesh": mesh, **parts}
             file.write(json.dumps(whole, indent=2, default=_plain).encode() + b"\n")
         return self[name]
+
+
+def default_folder(case: Path) -> Path:
+    return case.with_name(f"{case.stem}-results")
 
 
 def data_names(case: Case, stem: str) -> list[str]:

@@ -1,14 +1,9 @@
 """``emplug init``, ``check``, ``run``, ``compare`` and ``invert``."""
 
 import argparse
-import contextlib
 import functools
-import logging
-from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
-import emplug
 from emplug import examples
 from emplug.cli.arguments import above_zero
 from emplug.errors import InputError, suggestion
@@ -62,8 +57,9 @@ def _solve(name: str, options: argparse.Namespace) -> list[Path]:
     if options.example is not None:
         return _example(options)
     from emplug.cases import commands
+    from emplug.cases.cluster import cluster
 
-    with _cluster(options) as spread:
+    with cluster(options.workers, options.scheduler) as spread:
         return getattr(commands, name)(options.case, options.output, spread)
 
 
@@ -76,38 +72,3 @@ def _example(options: argparse.Namespace) -> list[Path]:
         raise InputError("An example runs in one process. Leave out --workers and --scheduler, or give a case.")
     make_folder(folder := options.output or Path())
     return examples.run(options.example, folder)
-
-
-@contextlib.contextmanager
-def _cluster(options: argparse.Namespace) -> Iterator[Callable[[Any], Any]]:
-    """The function that spreads a simulation. It connects when it is first called, after the case is checked."""
-    if not (options.workers or options.scheduler):
-        yield lambda simulation: simulation
-        return
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("A cluster needs dask.distributed. Install it with: pip install 'emplug[dask]'") from None
-
-    @functools.cache
-    def client() -> Any:
-        if options.workers:
-            threads = max(1, emplug.threads.count() // options.workers)
-            local = {"threads_per_worker": threads, "dashboard_address": None, "host": "127.0.0.1"}
-            # A worker that is shut down in the middle of a heartbeat logs a traceback.
-            local["silence_logs"] = logging.CRITICAL
-            return stack.enter_context(distributed.Client(n_workers=options.workers, **local))
-        try:
-            return stack.enter_context(distributed.Client(options.scheduler))
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"No Dask scheduler answers at {options.scheduler} ({error}). Check the address."
-            ) from None
-
-    with contextlib.ExitStack() as stack:
-        try:
-            yield lambda simulation: emplug.DistributedSimulation(simulation, client())
-        except distributed.KilledWorker:
-            raise emplug.InsufficientMemoryError(
-                "Workers died again and again on one task, most likely out of memory. Give each more, or use fewer."
-            ) from None

@@ -50,7 +50,7 @@ class DistributedSimulation(BaseSimulation):
         super().__init__(survey=simulation.survey)
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("mesh", "solver", "solver_opts", "settle", "key"):
+        if name in ("mesh", "solver", "solver_opts", "settle", "key", "solve_tolerance"):
             return getattr(self.simulation, name)
         raise AttributeError(f"DistributedSimulation has no {name!r}. Its own simulation is `simulation`.")
 
@@ -69,6 +69,10 @@ class DistributedSimulation(BaseSimulation):
     @property
     def model(self) -> Any:
         return self.simulation.model
+
+    def with_simulation(self, simulation: Any) -> "DistributedSimulation":
+        """Another simulation on the same cluster, split in the same way."""
+        return DistributedSimulation(simulation, self.client, self._groups)
 
     def fields(self, m: Any = None) -> "DistributedFields":
         """They stay on the workers. Indexing fetches one source's."""
@@ -179,7 +183,15 @@ class DistributedSimulation(BaseSimulation):
 
     def _task(self, part: int, name: str, argument: Any) -> Any:
         assert self._sent is not None
-        return self.client.submit(work, self._parts[part], *self._sent[1:], name, argument, **self._homes[part])
+        return self.client.submit(
+            work,
+            self._parts[part],
+            self.simulation.solve_tolerance,
+            *self._sent[1:],
+            name,
+            argument,
+            **self._homes[part],
+        )
 
     def _gathered(self, futures: list[Any]) -> list[Any]:
         answers: list[Reply] = self.client.gather(futures)

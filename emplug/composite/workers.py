@@ -56,7 +56,9 @@ class WorkerPart:
         return getattr(simulation, name)(model, *(() if argument is None else (argument,)), f=fields)
 
 
-def work(part: WorkerPart, token: str, model: np.ndarray | None, name: str, argument: Any) -> Reply:
+def work(
+    part: WorkerPart, tolerance: float | None, token: str, model: np.ndarray | None, name: str, argument: Any
+) -> Reply:
     """One task."""
     from distributed import get_worker
 
@@ -67,7 +69,7 @@ def work(part: WorkerPart, token: str, model: np.ndarray | None, name: str, argu
         threadpoolctl.threadpool_limits(count),
         warnings.catch_warnings(record=True) as caught,
     ):
-        part.simulation.report = Report()
+        part.simulation.report, part.simulation.solve_tolerance = Report(), tolerance
         value = part.call(token, model, name, argument)
     return Reply(value, part.simulation.report, [one.message for one in caught if isinstance(one.message, UserWarning)])
 

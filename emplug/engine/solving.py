@@ -56,7 +56,9 @@ class Solves:
         progress: bool,
         role: str = "linear_solver",
         variant: Hashable = None,
+        tolerance: float | None = None,
     ) -> None:
+        self._tolerance = tolerance
         self.report, self._role, self._variant = report, role, variant
         self._used: dict[str, None] = {}
         self._pencil, self._solver, self._store, self._keep, self._progress = pencil, solver, store, keep, progress
@@ -107,7 +109,10 @@ class Solves:
                     bar.update(max(0, min(before + fraction * rhs.shape[1], columns) - bar.n))
 
                 x = self._solve(
-                    inverse, Block(rhs, guess, watches, show if self._progress else None, tolerance), purpose, shift
+                    inverse,
+                    Block(rhs, guess, watches, show if self._progress else None, tolerance or self._tolerance),
+                    purpose,
+                    shift,
                 )
                 show(1)
                 return x

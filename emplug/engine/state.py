@@ -47,6 +47,9 @@ class PluggableSimulation(simpeg_private.FormulationOfMethod):
     mesh: Any
     model: Any
     survey: Any
+    #: The relative error that iterative solves at frequencies may leave in the data, in place of their own `tolerance`.
+    #: An inversion loosens it while its misfit is high. Setting it keeps the last fields as starting points.
+    solve_tolerance: float | None = None
     discretization, basis, primary, linear_solver = Role(), Role(), Role(), Role()
 
     def __init__(
@@ -167,7 +170,7 @@ class PluggableSimulation(simpeg_private.FormulationOfMethod):
 
     def _forget(self) -> None:
         """Drop all that can be computed again."""
-        vars(self).update(_CACHES, _guesses={})
+        vars(self).update(_CACHES, _guesses={}, _adjoints={})
 
     _problem: Any
     _tapes: tuple[DiscretizedModel, tuple, list] | None
@@ -175,13 +178,14 @@ class PluggableSimulation(simpeg_private.FormulationOfMethod):
     _reducer: tuple[Configuration, np.ndarray, Reducer] | None
     _kept: Store | None
     _guesses: dict[Any, np.ndarray]
+    _adjoints: dict[Any, np.ndarray]
     _stored_j: tuple[Any, np.ndarray] | None
     _diagonal: tuple[Any, np.ndarray] | None
 
     def __getstate__(self) -> dict[str, Any]:
         # Without Pardiso, SimPEG's default solver is a class that does not pickle.
         solver = {SOLVER: None} if vars(self)[SOLVER] is _default_solver() else {}
-        return {**vars(self), **_CACHES, **solver, "_guesses": {}}
+        return {**vars(self), **_CACHES, **solver, "_guesses": {}, "_adjoints": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state | {SOLVER: state[SOLVER] or _default_solver()})
@@ -209,7 +213,7 @@ class PluggableSimulation(simpeg_private.FormulationOfMethod):
         configuration = Configuration(self.mesh, *self._mix.methods.values(), others=(method, *maps))
         if self._problem is None or configuration != self._configuration or not _same(self._problem, materials, model):
             if configuration != self._configuration:
-                self._guesses, self._store.cache = {}, Cache(self._store.cache.limit)
+                self._guesses, self._adjoints, self._store.cache = {}, {}, Cache(self._store.cache.limit)
             self._store.clear()
             self._stored_j = self._diagonal = self._tapes = None
             simpeg_private.clear_matrices(self)

@@ -3,7 +3,7 @@
 import importlib
 from pathlib import Path
 
-EXAMPLES = "marine-blocks", "commemi", "bathymetry"
+EXAMPLES = "marine-blocks", "commemi", "bathymetry", "mt-array"
 
 
 def run(name: str, folder: Path) -> list[Path]:

@@ -4,6 +4,7 @@ from emplug.interfaces.formats import FileFormat
 from emplug.interfaces.registry import hookimpl
 from emplug.io.data_table import DataTable
 from emplug.io.edi import EdiSurvey
+from emplug.io.emtf import EmtfSurvey
 from emplug.io.modem.covariance import ModemCovariance
 from emplug.io.modem.data import ModemData
 from emplug.io.modem.model import ModemMesh, ModemModel
@@ -13,4 +14,5 @@ from emplug.io.vtk import VtkModel
 
 @hookimpl
 def emplug_formats() -> list[type[FileFormat]]:
-    return [EdiSurvey, ModemData, DataTable, ModemModel, UbcModel, VtkModel, UbcMesh, ModemMesh, ModemCovariance]
+    surveys: list[type[FileFormat]] = [EdiSurvey, EmtfSurvey, ModemData, DataTable]
+    return [*surveys, ModemModel, UbcModel, VtkModel, UbcMesh, ModemMesh, ModemCovariance]

@@ -62,7 +62,9 @@ class EdiStation:
             raise InputError(f"Reading {path} needs mt_metadata. Install it with: pip install 'emplug[edi]'") from None
         text, self._blocks = _tidy(path)
         with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "tidy.edi").write_text(text, "utf-8")
+            # The reader refuses a name with a space, a dot or a letter outside ASCII. Names are read below.
+            nameless = re.sub(r"(?im)^([ \t]*(?:DATAID|SECTID)[ \t]*=).*", r"\1station", text)
+            Path(folder, "tidy.edi").write_text(nameless, "utf-8")
             logger.disable("mt_metadata")
             try:
                 self._edi: Any = EDI(Path(folder, "tidy.edi"))

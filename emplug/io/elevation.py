@@ -153,6 +153,12 @@ class ElevationGrid:
         return (rows >= 0) & (rows <= self._shape[0]) & (columns >= 0) & (columns <= self._shape[1])
 
 
+def is_elevation_grid(path: Path) -> bool:
+    """Whether a file starts as an ESRI ASCII grid or a TIFF does, and so is no table of points."""
+    with open(path, "rb") as file:
+        return file.read(4) in _TIFF_MARKS or bool(_HEADER_LINE.match(read_head(path)))
+
+
 def read_elevation(path: str | os.PathLike[str], projection: Projection | None, *, crs: Any = None) -> ElevationGrid:
     """Read an ESRI ASCII grid, or a GeoTIFF through rasterio, of at most 25 million cells.
 

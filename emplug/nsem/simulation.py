@@ -103,6 +103,11 @@ class NSEMSimulation(FrequencySimulation, Simulation3DPrimarySecondary):
         return self._polarised[1]
 
     @property
+    def _null(self) -> float:
+        # In an inversion, a small entry of the tensor has the same error as the large ones.
+        return super()._null if self.solve_tolerance is None else 1.0
+
+    @property
     def _on_edges(self) -> bool:
         """Whether E lies on edges. Where H does, it is on the surface already."""
         return self.discretization.formulation == "EB"

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from discretize import TensorMesh
 from discretize.base import BaseMesh
+from discretize.utils import interpolation_matrix
 
 from emplug import plugin
 
@@ -15,7 +16,17 @@ def interpolation(mesh: BaseMesh, locations: np.ndarray, on_edges: bool) -> sp.c
     grids = ("edges_x", "edges_y", "edges_z") if on_edges else ("faces_x", "faces_y", "faces_z")
     # A station on the boundary may lie outside it by rounding.
     locations = np.clip(locations, mesh.origin, (mesh.nodes_x[-1], mesh.nodes_y[-1], mesh.nodes_z[-1]))
-    return sp.csr_array(sp.vstack([mesh.get_interpolation_matrix(locations, grid) for grid in grids]))
+    if not isinstance(mesh, TensorMesh):
+        return sp.csr_array(sp.vstack([mesh.get_interpolation_matrix(locations, grid) for grid in grids]))
+    # The mesh's own method takes ten times as long, and an inversion asks at every model.
+    blocks = [sp.csr_array(interpolation_matrix(locations, *mesh.get_tensor(grid))) for grid in grids]
+    starts = np.cumsum([(0, 0), *((block.shape[1], block.nnz) for block in blocks)], axis=0)
+    indices = np.concatenate([block.indices + first for block, first in zip(blocks, starts[:, 0], strict=False)])
+    pointers = np.concatenate(
+        [[0], *(block.indptr[1:] + first for block, first in zip(blocks, starts[:, 1], strict=False))]
+    )
+    values = np.concatenate([block.data for block in blocks])
+    return sp.csr_array((values, indices, pointers), (locations.size, starts[-1, 0]))
 
 
 def times_curl(weights: sp.csr_array, mesh: BaseMesh) -> sp.csr_array:

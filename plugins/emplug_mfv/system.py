@@ -26,6 +26,7 @@ class EdgeSystem(plugin.System):
         self._mesh, self._pencil = mesh, plugin.EdgePencil(mesh, materials)
         self._edge_mass, self._face_mass = self._pencil.edge_mass, self._pencil.face_mass
         self._interpolations: dict[tuple[str, bytes], sp.csr_array] = {}
+        self._samplings: dict[tuple[str, bytes], sp.csr_array] = {}
 
     @property
     def pencil(self) -> plugin.EdgePencil:
@@ -60,8 +61,11 @@ class EdgeSystem(plugin.System):
         return currents if fluxes is None else total(currents, chain(self._mesh.edge_curl.T, fluxes))
 
     def sampling(self, stations: plugin.Stations, shift: complex) -> sp.csr_array:
-        weights = self._weights(stations)
-        return weights if stations.field in ("e", "j") else times_curl(weights, self._mesh) * (-1 / shift)
+        electric, key = stations.field in ("e", "j"), (stations.field, stations.locations.tobytes())
+        if key not in self._samplings:
+            weights = self._weights(stations)
+            self._samplings[key] = weights if electric else times_curl(weights, self._mesh)
+        return self._samplings[key] if electric else self._samplings[key] * (-1 / shift)
 
     def rounding(self, stations: plugin.Stations, shift: complex) -> np.ndarray | None:
         # Only s M holds a gradient in place, and it must do so against the rounding of curl curl.

@@ -22,7 +22,8 @@ LAYERS = [
     {"composite"},
     {"inversion", "plots"},
     {"__init__", "plugin"},
-    {"cases", "examples", "testing", "scaffold"},
+    {"cases", "testing", "scaffold"},
+    {"examples"},
     {"cli"},
     {"__main__"},
 ]

@@ -51,10 +51,18 @@ class LinearSource:
 
 
 class FrequencySensitivity:
-    """J for one model and its fields."""
+    """J for one model and its fields. `adjoints` may keep each source's last adjoint field, to start the next from."""
 
-    def __init__(self, simulation: Any, survey: Any, problem: FrequencyProblem, fields: Any, solves: Solves) -> None:
-        self._problem, self._solves = problem, solves
+    def __init__(
+        self,
+        simulation: Any,
+        survey: Any,
+        problem: FrequencyProblem,
+        fields: Any,
+        solves: Solves,
+        adjoints: dict[Any, np.ndarray] | None = None,
+    ) -> None:
+        self._problem, self._solves, self._adjoints = problem, solves, adjoints
         self._linearise = functools.partial(LinearSource, simulation, problem, fields)
         self._groups = by_shift(source for source in survey.source_list if source.nD)
         self._slices, self._size = data_slices(survey), problem.system.pencil.size
@@ -88,9 +96,11 @@ class FrequencySensitivity:
                     linear = [self._linearise(source) for source in block]
                     weights, rhs = self._adjoint_sources(linear, vector)
                     watches = [ConvergenceMonitor.of_unknowns(s.strongest[None], self._size) for s in linear]
-                    for source, field, weight in zip(
-                        linear, solve(RightHandSides(rhs, watches)).T, weights, strict=True
-                    ):
+                    last = [self._adjoints[source.uid] for source in block] if self._adjoints else []
+                    fields = solve(RightHandSides(rhs, watches, np.array(last).T if last else None)).T
+                    for kept, field in zip(last, fields, strict=False):
+                        kept[:] = field
+                    for source, field, weight in zip(linear, fields, weights, strict=True):
                         result += np.real(source.gradient(field, weight))
         return result
 

@@ -1,5 +1,6 @@
 """The fields, data and derivatives of sources at fixed frequencies, whose data are linear in their fields."""
 
+import dataclasses
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from emplug.engine.reduced import ReducedSolves
 from emplug.engine.roles import ClosedRole
 from emplug.engine.solving import RightHandSides, Solves
 from emplug.interfaces.system import FieldsOnEdges, System, provides
+from emplug.numerics.convergence import ConvergenceMonitor
 from emplug.numerics.materials import Materials
 from emplug.survey.source_terms import SourceTerms
 
@@ -23,6 +25,11 @@ class FrequencySimulation(Invertible):
 
     forward_only: bool
     stepper = ClosedRole("it is solved at frequencies, not in time")
+
+    @property
+    def _null(self) -> float:
+        """The share of the field at a station below which a reading need not be right relative to itself."""
+        return ConvergenceMonitor.null
 
     def _check_survey(self) -> None:
         """Raise `InputError` for a survey that cannot be simulated."""
@@ -77,7 +84,8 @@ class FrequencySimulation(Invertible):
         self._new_report(problem)
         pencil, report = problem.system.pencil, self.report
         if self.basis is None:
-            return problem, Solves(pencil, self.linear_solver, self._store, report, keep, self.progress)
+            solver, tolerance = self.linear_solver, self.solve_tolerance
+            return problem, Solves(pencil, solver, self._store, report, keep, self.progress, tolerance=tolerance)
         reducer = self._prepared_basis()
         report.details["basis"] = reducer.description
         fine = Solves(pencil, self._mix.fine_solver, self._store, report, keep, self.progress, "fine_solver")
@@ -107,7 +115,7 @@ class FrequencySimulation(Invertible):
             for column, source in enumerate(sources):
                 terms = SourceTerms(self, source)
                 rhs[:, column] = system.right_hand_side(terms)
-                watches.append(problem.watch(terms))
+                watches.append(dataclasses.replace(problem.watch(terms), null=self._null))
         self._report_background()  # By now it knows the work that these sources took.
         last = [self._guesses.get(source.uid) for source in sources]
         guess = None if any(e is None for e in last) else np.array(last).T
@@ -121,6 +129,18 @@ class FrequencySimulation(Invertible):
         (problem, solves), survey = self._begin(m), self._solved_survey
         if isinstance(solves, ReducedSolves) and self.basis.tolerance is None:
             return ReducedSensitivity(self, survey, problem, f, solves)
-        return FrequencySensitivity(
-            self, survey, problem, f, solves.fine if isinstance(solves, ReducedSolves) else solves
-        )
+        if isinstance(solves, ReducedSolves):
+            return FrequencySensitivity(self, survey, problem, f, solves.fine)
+        return FrequencySensitivity(self, survey, problem, f, solves, self._last_adjoints(problem, survey))
+
+    def _last_adjoints(self, problem: FrequencyProblem, survey: Any) -> dict[Any, np.ndarray]:
+        """Between the steps of an inversion the residuals change little, and so do their adjoint fields."""
+        names, size = [source.uid for source in survey.source_list], problem.system.pencil.size
+        if self.solve_tolerance is None or [(k, len(v)) for k, v in self._adjoints.items()] != [
+            (k, size) for k in names
+        ]:
+            self._adjoints = {}
+        wanted = self.solve_tolerance is not None and not (self.forward_only or self._adjoints)
+        if wanted and self._store.fits((size, len(names))):
+            self._adjoints = dict(zip(names, self._store.fields((size, len(names))).T, strict=True))
+        return self._adjoints

@@ -14,8 +14,8 @@ from simpeg.electromagnetics import frequency_domain as fdem
 
 import emplug
 from emplug import cli
-from emplug.cases import inversion
 from emplug.cases.case import Case
+from emplug.inversion.iterations import Iterations
 from tests import models
 
 BOX = "boxes = [{ x = [330, 470], y = [-70, 70], z = [-130, -30], resistivity = 10 }]\n[mesh]"
@@ -115,7 +115,7 @@ def test_a_killed_inversion_resumes_on_the_same_path(monkeypatch, capsys):
     mesh.origin = mesh.origin + np.array([400, 0, -mesh.nodes_z[8]])
     mesh.write_UBC("m.msh")
     assert run("run", text.replace("[mesh]", BOX), name="true") == 0
-    text += '[inversion]\ndata = "true-results/data.csv"\nrelative_error = 0.02\n'
+    text += '[inversion]\ndata = "true-results/data.csv"\nrelative_error = 0.002\n'
     assert run("invert", text, "--output", "whole") == 0
     misfits = json.loads(Path("whole/inversion.json").read_text())["misfits"]
     assert misfits[0] > 20 > 1 > misfits[-1]
@@ -123,20 +123,20 @@ def test_a_killed_inversion_resumes_on_the_same_path(monkeypatch, capsys):
     recovered = mesh.read_model_UBC("whole/recovered.con")
     assert (abs(mesh.cell_centers[recovered.argmax()] - [400, 0, -80]) < [70, 70, 70]).all()
 
-    step = inversion.Inversion._step
+    step = Iterations.advance
 
-    def killed(self, *arguments):
-        if len(self.misfits) > 2:
+    def killed(self, state, *arguments):
+        if len(state.history) > 1:
             raise KeyboardInterrupt
-        return step(self, *arguments)
+        return step(self, state, *arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(inversion.Inversion, "_step", killed)
+        patch.setattr(Iterations, "advance", killed)
         assert run("invert", text) == 130
     assert run("invert", text) == 0
-    assert "Resuming after iteration 2" in capsys.readouterr().out
+    assert "Resuming after iteration 1" in capsys.readouterr().out
     np.testing.assert_allclose(mesh.read_model_UBC("case-results/recovered.con"), recovered, rtol=1e-3)
-    assert run("invert", text.replace("0.02", "0.03")) == 1
+    assert run("invert", text.replace("0.002", "0.003")) == 1
     assert "other settings" in capsys.readouterr().err
 
 

@@ -106,6 +106,7 @@ def test_a_bad_grid_is_named(tmp_path, old, new, message):
         read_elevation(saved(tmp_path, SMALL.replace(old, new)), None)
 
 
+@pytest.mark.slow
 def test_a_geotiff_in_scaled_feet(tmp_path):
     rasterio = pytest.importorskip("rasterio")
     path, affine = tmp_path / "grid.tif", rasterio.Affine(100, 0, 399_850, 0, -100, 4_300_100)

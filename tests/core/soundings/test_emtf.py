@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import emplug
 from emplug.errors import InputError, InputWarning
 from emplug.io.emtf import EmtfSurvey
 
@@ -44,7 +45,7 @@ def read(folder, old="", new=""):
 
 def test_names_units_and_errors(tmp_path):
     survey = read(tmp_path)
-    assert EmtfSurvey().recognises(FILE)
+    assert emplug.read_survey(tmp_path / "a.xml").names == ("007",)
     assert not EmtfSurvey().recognises(">HEAD\n<EM_TF>")
     assert (survey.names, set(survey.frequency)) == (("007",), {0.25})
     np.testing.assert_allclose(survey.geographic, [[-0.5, 140, 304.8]])

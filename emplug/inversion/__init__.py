@@ -1,0 +1,1 @@
+"""Find a smooth model that fits measured data."""
