@@ -61,6 +61,10 @@ def _pencil_tests() -> dict[str, tuple[Callable[[Any], bool], str]]:
 
 def check_system(method: Method, system: System, prefix: str = "") -> None:
     """Raise `InputError` if a discretization offers what its system does not have."""
+    if not hasattr(system, "description"):
+        raise InputError(
+            f"{prefix}{method.name!r} made a {type(system).__name__}. Make that a subclass of plugin.System."
+        )
     offered = method.capabilities()
     broken = {
         name: f"its pencil must {how}"

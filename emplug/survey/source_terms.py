@@ -96,6 +96,8 @@ class SourceTerms:
             own.bPrimary = functools.cache(copy.copy(own).bPrimary)
         if getattr(type(source), "Mejs", None) is LineCurrent.Mejs and on_edges:
             own.Mejs = lambda _: wire_currents(mesh, source.location, source.current)
+        elif getattr(type(source), "Mfjs", None) is LineCurrent.Mfjs and not on_edges:
+            own.Mfjs = lambda _: _along_wire(mesh, source, LineCurrent.Mfjs(own, simulation))
 
         def term(name: str, size: int, evaluate: Callable, derive: Callable) -> SourceTerm:
             return SourceTerm(simulation, f"The {name} of a {type(source).__name__} source", size, evaluate, derive)
@@ -111,3 +113,9 @@ class SourceTerms:
         for name in ("electric", "magnetic", "primary_e", "primary_b"):
             setattr(silent, name, getattr(self, name).silenced())
         return silent
+
+
+def _along_wire(mesh: Any, wire: LineCurrent, on_faces: np.ndarray) -> np.ndarray:
+    """SimPEG 0.25 gives the current through faces backwards. It is turned wherever it opposes the one on edges."""
+    on_edges = mesh.average_edge_to_cell_vector @ wire_currents(mesh, wire.location, wire.current)
+    return -on_faces if on_edges @ (mesh.average_face_to_cell_vector @ on_faces) < 0 else on_faces

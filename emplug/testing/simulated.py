@@ -84,7 +84,7 @@ class _Simulated(Suite):
         error = max(
             np.linalg.norm(simulation.dpred(model).reshape(2, -1) - exact, axis=1) / np.linalg.norm(exact, axis=1)
         )
-        require(error <= accuracy, f"The data are {error:.2g} off, above the `accuracy`.")
+        require(error <= accuracy, f"Ex or Hy is {100 * error:.3g} % off, above the `accuracy`.")
 
 
 class DiscretizationSuite(_Simulated, Capabilities):
