@@ -2,9 +2,9 @@
 
 Examples
 --------
->>> class Jacobi(emplug.LinearSolver):
+>>> class Jacobi(plugin.LinearSolver):
 ...     name = "jacobi"
-...     sweeps = emplug.options.integer("Sweeps in each solve.", default=2, minimum=1)
+...     sweeps = plugin.options.integer("Sweeps in each solve.", default=2, minimum=1)
 """
 
 import math
