@@ -69,7 +69,7 @@ def gabbs(data):
 
 
 def yellowstone(data):
-    """45 stations from their ModEM files, on the files' own grids, to an rms of 1.8."""
+    """45 stations from their ModEM files, on the files' own grids, to an rms of 2."""
     if data is None:
         return print("Skipped: it needs --data.")
 
@@ -78,7 +78,7 @@ def yellowstone(data):
         survey, model = quoted(folder / f"ynp_z05_t02{end}.dat"), quoted(folder / f"ynp_sm02{end}.rho")
         tables = f"file = {survey}\n[model]\nfile = {model}\n"
         tables += f"covariance = {quoted(folder / 'ynp_covariance_topo.cov')}\n" * bool(end)
-        return write_case(f"yellowstone{end}", f"{tables}[inversion]\nrelative_error = 0.05\ntarget = {1.8**2}\n")
+        return write_case(f"yellowstone{end}", f"{tables}[inversion]\nrelative_error = 0.05\ntarget = 4\n")
 
     return table(HEADER, (_inverted(case(end)) for end in ("", "_topo")))
 

@@ -18,6 +18,8 @@ _LARGE_TIPPER, _IMPOSSIBLE_TIPPER = 2, 10
 _APART, _FAR_APART = 1.5, 3
 _FEWEST_TO_COMPARE = 5
 _SIGNIFICANT = 5
+# An earth's phases may turn by so many degrees from one frequency to the next, but not at most of this many steps.
+_TURN, _FEWEST_STEPS = 60, 5
 
 #: A mask of a station's frequencies, the columns that are spoiled there, and why.
 Finding = tuple[np.ndarray, list[int], str]
@@ -37,7 +39,7 @@ def screened(survey: FieldSurvey) -> np.ndarray:
                     reasons[index[index >= 0]] = reason
                     curves.index[cells], curves.value[cells], curves.error[cells] = -1, np.nan, np.nan
 
-    for test in (_placeholders, _impossible_resistivities, _huge_errors, _wild_tippers):
+    for test in (_placeholders, _impossible_resistivities, _huge_errors, _wild_tippers, _dead_dipoles):
         apply(test)
     apply(_ArrayRange(stations).strays)
     apply(_spikes)
@@ -117,6 +119,20 @@ def _wild_tippers(curves: StationCurves) -> Iterator[Finding]:
             yield ~np.isnan(size), HZ, f"{reason}, on a curve that jumps at most of its frequencies"
         else:
             yield wild, HZ, f"a tipper of {np.nanmax(abs(tipper[wild])):.3g}, too large and abrupt for any earth"
+
+
+def _dead_dipoles(curves: StationCurves) -> Iterator[Finding]:
+    """Files are often turned from the sensors' axes, which mixes the two dipoles, so the whole tensor goes."""
+    for columns in (EX, EY):
+        rows = np.flatnonzero(~np.isnan(curves.value[:, columns]).any(axis=1))
+        value, error = curves.value[rows][:, columns], np.nan_to_num(norm(curves.error[rows][:, columns]))
+        directions, doubt = value / norm(value)[:, None], error / norm(value)
+        # Wide error bars already say that a value is noise.
+        chord = np.maximum(2 * np.sin(np.radians(_TURN / 2)), _SIGNIFICANT * np.hypot(doubt[1:], doubt[:-1]))
+        turns = norm(np.diff(directions, axis=0)) > chord
+        if len(turns) >= _FEWEST_STEPS and turns.mean() > 0.5:
+            reason = "an electric channel whose phases leap about at most of its frequencies, as from a dead dipole"
+            yield np.ones(len(curves.frequency), bool), EX + EY, reason
 
 
 class _ArrayRange:

@@ -189,9 +189,12 @@ def test_gabbs_valley(published_data):
 @pytest.mark.parametrize("name", ["ynp_z05_t02.dat", "ynp_z05_t02_topo.dat"])
 def test_yellowstone(published_data, name):
     survey = emplug.read_survey(published_data / "yellowstone" / name)
-    with pytest.warns(InputWarning, match="YNP01S.*a tipper of 37"):
+    with pytest.warns(InputWarning, match="at 'YNP15S', 'YNP01S'\\."):
         prepared = prepare_soundings(survey)
-    assert prepared.settings["share_left_out"] < 0.01
+    reasons = {record.station: record.reason for record in prepared.left_out}
+    assert "a tipper of 37" in reasons["YNP01S"]
+    assert "dead dipole" in reasons["YNP15S"]
+    assert sum(record.count for record in prepared.left_out) == 2 * 10 + 4 * 8
     assert set(prepared.survey.frequency) == set(survey.frequency)
     np.testing.assert_array_equal(prepared.survey.locations, survey.locations)
     assert prepared.projection.crs == "EPSG:32612"

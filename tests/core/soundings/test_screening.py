@@ -82,6 +82,19 @@ def test_noisy_distorted_earths_lose_nothing(make_array, layered_impedance, seed
     assert prepare_soundings(noisy).left_out == []
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_dipole_that_records_noise_costs_its_station_the_impedances(make_array, seed):
+    clean = make_array()
+    phases = np.exp(2j * np.pi * np.random.default_rng(seed).random(clean.value.size))
+    survey, _ = spoiled(clean, EX, slice(None), phases, 0.2)
+    with pytest.warns(InputWarning, match="S4.*dead dipole"):
+        (record,) = prepare_soundings(survey).left_out
+    assert (list(record.components), record.count) == (Z, 4 * len(FREQUENCIES))
+    honest, _ = spoiled(clean, EX, slice(None), phases, 30)
+    with warnings.catch_warnings(action="ignore"):
+        assert not any("dead dipole" in record.reason for record in prepare_soundings(honest).left_out)
+
+
 def test_a_reversed_dipole_is_kept_and_named(make_array):
     with pytest.warns(InputWarning, match="phases of 'S4' are out"):
         assert prepare_soundings(spoiled(make_array(), EX, slice(None), -1)[0]).left_out == []
