@@ -156,3 +156,25 @@ def transient_block(conductivity: float = 1.0, seed: int | None = None) -> Case:
     receiver = tdem.receivers.PointMagneticFluxTimeDerivative(np.zeros((1, 3)), np.logspace(-5, -2, 19), "z")
     survey = tdem.Survey([tdem.sources.CircularLoop([receiver], location=np.zeros(3), radius=50.0)])
     return Case(mesh, survey, sigma, background)
+
+
+def airborne_dike(soundings: int = 1000, dip: float = 60.0, seed: int = 0) -> Case:
+    """A dike of 0.3 S/m, 40 m thick, under patchy cover, and a coplanar bird of 8 m at four frequencies.
+
+    Lines run along x, 100 m apart, each with 50 soundings 20 m apart and 30 to 45 m up. The mesh only holds the model.
+    """
+    rng, lines = np.random.default_rng(seed), -(-soundings // 50)
+    down = np.r_[np.full(4, 5.0), np.full(10, 10.0), 20 * 1.5 ** np.arange(8)]
+    across = [[(20, 9, -1.6), (20, count), (20, 9, 1.6)] for count in (60, 5 * lines + 11)]
+    mesh = TensorMesh([*across, np.r_[down[::-1], 10 * 1.8 ** np.arange(9)]], ["C", "C", -down.sum()])
+    (x, y, z), phases = mesh.cell_centers.T, rng.uniform(0, 6, 2)
+    cover = 0.02 * 10 ** (0.3 * np.sin(x / 130 + phases[0]) * np.sin(y / 170 + phases[1]))
+    background = np.select([z > 0, z > -15], [AIR, cover], 0.003)
+    dike = (abs(x - 0.2 * y + z / np.tan(np.radians(dip))) < 20) & (abs(z + 70) < 50) & (abs(y) < 50 * lines + 100)
+    line, step = np.divmod(np.arange(soundings), 50)
+    places, sources = np.c_[20.0 * step - 493, 100.0 * line - 50 * (lines - 1), rng.uniform(30, 45, soundings)], []
+    for place in places:
+        for frequency in (400.0, 1800.0, 8000.0, 40000.0):
+            coil, kind = [place + np.array([8, 0, 0])], fdem.receivers.PointMagneticFluxDensitySecondary
+            sources.append(fdem.sources.MagDipole([kind(coil, "z", "real"), kind(coil, "z", "imag")], frequency, place))
+    return Case(mesh, fdem.Survey(sources), np.where(dike, 0.3, background), background)

@@ -33,14 +33,14 @@ def write_case(name: str, tables: str) -> Path:
     return path
 
 
-def _inverted(case: Path) -> list:
+def inverted(case: Path) -> list:
     """The whole command, with its reading, its check of the mesh and its report."""
     start = time.perf_counter()
     process = subprocess.Popen([sys.executable, "-m", "emplug", "invert", case], stdout=sys.stderr)
     _, status, used = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"Inverting {case} failed.")
-    minutes, report = (time.perf_counter() - start) / 60, json.loads(_result(case, "inversion.json").read_text())
+    minutes, report = (time.perf_counter() - start) / 60, json.loads(result_file(case, "inversion.json").read_text())
     history = report["history"]
     two = next((f"{row['seconds'] / 60:.1f} min, {row['evaluations']}" for row in history if row["rms"] <= 2), "")
     return [
@@ -56,7 +56,7 @@ def _inverted(case: Path) -> list:
     ]
 
 
-def _result(case: Path, name: str) -> Path:
+def result_file(case: Path, name: str) -> Path:
     return case.parent / "case-results" / name
 
 
@@ -65,11 +65,11 @@ def gabbs(data):
     if data is None:
         return print("Skipped: it needs --data.")
     tables = f"{_LAYERS}[inversion]\ndata = {quoted(data / 'gabbs_valley/*.edi')}\nrelative_error = 0.05\n"
-    return table(HEADER, [_inverted(write_case("gabbs", tables))])
+    return table(HEADER, [inverted(write_case("gabbs", tables))])
 
 
 def yellowstone(data):
-    """45 stations from their ModEM files, on the files' own grids, to an rms of 2."""
+    """45 stations from their ModEM files, on the files' own grids, to an rms of 1.95."""
     if data is None:
         return print("Skipped: it needs --data.")
 
@@ -78,17 +78,17 @@ def yellowstone(data):
         survey, model = quoted(folder / f"ynp_z05_t02{end}.dat"), quoted(folder / f"ynp_sm02{end}.rho")
         tables = f"file = {survey}\n[model]\nfile = {model}\n"
         tables += f"covariance = {quoted(folder / 'ynp_covariance_topo.cov')}\n" * bool(end)
-        return write_case(f"yellowstone{end}", f"{tables}[inversion]\nrelative_error = 0.05\ntarget = 4\n")
+        return write_case(f"yellowstone{end}", f"{tables}[inversion]\nrelative_error = 0.05\ntarget = {1.95**2}\n")
 
-    return table(HEADER, (_inverted(case(end)) for end in ("", "_topo")))
+    return table(HEADER, (inverted(case(end)) for end in ("", "_topo")))
 
 
 def synthetic(data):
     """36 stations over two bodies, from a finer mesh, with 3 % noise and distortion."""
     survey, matrices = mt_array.measure(6, np.geomspace(100, 0.1, 10), distortion=0.2, seed=1)
     case = mt_array.write_case(FOLDER / "synthetic", survey, mt_array.CASE + "distortion = true\n")[-1]
-    table(HEADER, [_inverted(case)])
-    model = emplug.read_model(_result(case, "recovered.rho"))
+    table(HEADER, [inverted(case)])
+    model = emplug.read_model(result_file(case, "recovered.rho"))
     centres, volumes, decades = model.mesh.cell_centers, model.mesh.cell_volumes, -np.log10(model.conductivity) - 2
     below = (abs(centres[:, :2]) < 4000).all(axis=1) & (centres[:, 2] < 0) & (centres[:, 2] > -4000)
 
@@ -101,7 +101,7 @@ def synthetic(data):
         return f"{1 / np.mean(body.conductivity):g}", f"{mean:.3g}", np.add(body.lower, body.upper) / 2, middle.round()
 
     table(["ohm-m", "recovered inside it", "its middle", "the recovered anomaly's"], map(row, mt_array.BODIES))
-    found = json.loads(_result(case, "inversion.json").read_text())["distortion"]
+    found = json.loads(result_file(case, "inversion.json").read_text())["distortion"]
     missed = np.array([found[name] for name in survey.names]) - matrices
     size = np.std(matrices - np.eye(2))
     print(f"\nThe distortion's entries are {size:.2f} in rms, and are missed by {missed.std():.2f}.")

@@ -14,6 +14,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from emplug import testing as testing
     from emplug.composite.distributed import DistributedSimulation as DistributedSimulation
+    from emplug.composite.tiles.simulation import TiledSimulation as TiledSimulation
     from emplug.design.arrays import design_inversion_mesh as design_inversion_mesh
     from emplug.design.earth import Box as Box
     from emplug.design.earth import Earth as Earth
@@ -33,7 +34,10 @@ if TYPE_CHECKING:
     from emplug.interfaces.registry import unregister as unregister
     from emplug.interfaces.upscaler import Upscaling as Upscaling
     from emplug.inversion.invert import invert as invert
+    from emplug.inversion.layered_start import invert_layers as invert_layers
     from emplug.inversion.result import InversionResult as InversionResult
+    from emplug.io.airborne.preparation import prepare_lines as prepare_lines
+    from emplug.io.airborne.survey import AirborneSurvey as AirborneSurvey
     from emplug.io.field_survey import FieldSurvey as FieldSurvey
     from emplug.io.logs.reading import read_well_log as read_well_log
     from emplug.io.mesh_model import MeshModel as MeshModel
@@ -50,6 +54,10 @@ if TYPE_CHECKING:
     from emplug.plugin import *  # noqa: F403
     from emplug.runtime import threads as threads
     from emplug.runtime.report import Report as Report
+    from emplug.survey.gates import GatedReceiver as GatedReceiver
+    from emplug.survey.instruments import Coils as Coils
+    from emplug.survey.instruments import Instrument as Instrument
+    from emplug.survey.instruments import Moment as Moment
     from emplug.tdem.simulation import TDEMSimulation as TDEMSimulation
     from emplug.upscaling import UpscaleMap as UpscaleMap
     from emplug.upscaling import upscale as upscale

@@ -14,6 +14,7 @@ MODULES = {
     "cases.columns": "io.columns Columns=NamedColumns",
     "cases.edi": "io.edi Sounding=EdiStation",
     "cases.figures": "plots.curves",
+    "cases.keys": "io.keys",
     "cases.ubc": "io.ubc",
     "cases.vtk": "io.vtk",
     "cells": "numerics.cells",

@@ -53,7 +53,8 @@ def upscale_with_misfit(mesh: BaseMesh, sigma: Any, coarse_mesh: BaseMesh, metho
 class UpscaleMap(maps.IdentityMap):
     """From a conductivity on `mesh` to one on `coarse_mesh`, so that a fine model is inverted on a coarse mesh.
 
-    Both have `components` values for each cell, stacked by columns. The method must have a derivative.
+    The fine one has `components` values for each cell, stacked by columns. So has the coarse one, unless the method
+    makes it anisotropic. The method must have a derivative.
     """
 
     def __init__(
@@ -68,7 +69,7 @@ class UpscaleMap(maps.IdentityMap):
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.components * self.coarse_mesh.n_cells, self.nP
+        return max(self.components, self.method.least_components) * self.coarse_mesh.n_cells, self.nP
 
     @property
     def is_linear(self) -> bool:

@@ -9,7 +9,6 @@ from discretize import TensorMesh
 from scipy.constants import mu_0
 
 from emplug.cases.case import Case
-from emplug.cases.keys import Keys
 from emplug.cases.models import CaseModel
 from emplug.cases.relief import Relief
 from emplug.cases.survey_files import SurveyFiles, are_tables
@@ -17,6 +16,7 @@ from emplug.design.arrays import design_inversion_mesh, inversion_memory
 from emplug.errors import InputWarning, InsufficientMemoryError
 from emplug.io.elevation import is_elevation_grid
 from emplug.io.field_survey import FieldSurvey
+from emplug.io.keys import Keys
 from emplug.io.soundings import PreparedSoundings, prepare_soundings
 from emplug.numerics.air import is_air
 from emplug.runtime.memory import free_memory

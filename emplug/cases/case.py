@@ -11,12 +11,12 @@ import numpy as np
 
 import emplug
 from emplug.cases import data
-from emplug.cases.keys import Keys
 from emplug.cases.methods import create_method
 from emplug.cases.models import CaseModel
 from emplug.cases.survey_files import SurveyFiles, are_tables, named_files, places
 from emplug.cases.surveys import CaseSource, CaseSurvey, read_sources, read_waveform
 from emplug.io.field_survey import FieldSurvey
+from emplug.io.keys import Keys
 from emplug.io.mesh_model import AIR_MASK, OCEAN_MASK, MeshModel
 from emplug.io.rows import PLANE_WAVE, Row
 from emplug.survey.bounds import mesh_box

@@ -8,6 +8,7 @@ from typing import Any
 
 import emplug
 from emplug.errors import InputError
+from emplug.io.keys import Keys
 
 #: Takes a simulation to one that runs on a cluster, or to itself.
 Spread = Callable[[Any], Any]
@@ -15,6 +16,14 @@ Spread = Callable[[Any], Any]
 
 def alone(simulation: Any) -> Any:
     return simulation
+
+
+def workers_of(keys: Keys) -> tuple[int | None, str | None]:
+    """The arguments of `cluster`, from an [inversion] table."""
+    workers = keys.get("workers", int | str, "a number of processes, or a Dask scheduler's address", None)
+    if isinstance(workers, int) and workers < 1:
+        raise keys.error("workers", "give one or more.")
+    return (None, workers) if isinstance(workers, str) else (workers, None)
 
 
 @contextlib.contextmanager

@@ -11,23 +11,26 @@ import numpy as np
 from discretize import TensorMesh
 
 import emplug
+from emplug.cases.airborne import commands as airborne
+from emplug.cases.airborne.case import is_airborne
 from emplug.cases.arrays import ArrayCase, is_array, open_case
 from emplug.cases.case import ROLES, Case
 from emplug.cases.cluster import Spread, alone, cluster
 from emplug.cases.first_checkpoints import GaussNewton
 from emplug.cases.inversion import Inversion
 from emplug.cases.inversion_results import InversionResults
-from emplug.cases.keys import Keys
 from emplug.cases.results import Results, data_names, default_folder, describe, model_names
 from emplug.design.arrays import inversion_memory
 from emplug.errors import EmplugError
 from emplug.inversion.mesh_check import check_mesh
 from emplug.inversion.state import version_of
 from emplug.io.columns import write_columns
+from emplug.io.keys import Keys
 from emplug.runtime.memory import free_memory
 
 
 def run(path: Path, folder: Path | None, spread: Spread) -> list[Path]:
+    _refuse_airborne(path)
     with _noted() as notes:
         case = open_case(path)
         results = Results(case, folder, [*data_names(case, "data"), "report.json", *model_names(case, "model")])
@@ -41,6 +44,8 @@ def run(path: Path, folder: Path | None, spread: Spread) -> list[Path]:
 
 def invert(path: Path, folder: Path | None, spread: Spread) -> list[Path]:
     with _noted() as notes, contextlib.ExitStack() as stack:
+        if is_airborne(path):
+            return airborne.invert(path, folder, spread, notes)
         checkpoint = (folder or default_folder(path)) / "inversion.npz"
         first_version = checkpoint.exists() and version_of(checkpoint) == 1
         case = Case(path, observed=True) if first_version else open_case(path, observed=True)
@@ -70,6 +75,8 @@ def invert(path: Path, folder: Path | None, spread: Spread) -> list[Path]:
 
 
 def check(path: Path) -> list[Path]:
+    if is_airborne(path):
+        return airborne.check(path)
     keys = Keys.of(path)
     # A case whose only stations are those of the data to invert has no forward run of its own to check.
     if not ("inversion" in keys and is_array(keys) and not keys.table("survey").values.keys() & {"stations", "file"}):
@@ -97,6 +104,7 @@ def _check_run(case: Case) -> None:
 
 def compare(path: Path, folder: Path | None, spread: Spread) -> list[Path]:
     """The case's own methods, and then each [[compare]] table's changes to them."""
+    _refuse_airborne(path)
     case = open_case(path)
     mixes = [keys.allow("name", *ROLES) for keys in case.keys.tables("compare")]
     if not mixes:
@@ -126,6 +134,13 @@ def compare(path: Path, folder: Path | None, spread: Spread) -> list[Path]:
         reports.append({"name": name, **describe(simulation, running.report)})
         print("{:40} {:8.3g} {:10,} {:9.3g} {:9.3g}".format(*rows[-1]), flush=True)
     return [write_columns(results["compare.csv"], header, rows), results.report("compare.json", mixes=reports)]
+
+
+def _refuse_airborne(path: Path) -> None:
+    if is_airborne(path):
+        raise Keys.of(path).error(
+            "survey", "an airborne case has no model to run. Use `emplug invert`, or TiledSimulation."
+        )
 
 
 def _summary(case: Case) -> str:

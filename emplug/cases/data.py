@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emplug.cases.keys import Keys
 from emplug.design.earth import Earth
 from emplug.errors import InputError
 from emplug.io.columns import MOST_ROWS, NamedColumns
+from emplug.io.keys import Keys
 from emplug.io.rows import COMPONENTS, Row
 
 

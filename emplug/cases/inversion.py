@@ -9,8 +9,9 @@ from discretize import TensorMesh
 
 from emplug.cases.arrays import PREPARING, ArrayCase
 from emplug.cases.case import Case
-from emplug.cases.keys import Keys
+from emplug.cases.cluster import workers_of
 from emplug.inversion.invert import MAX_ITERATIONS
+from emplug.io.keys import Keys
 from emplug.io.models import read_model
 from emplug.numerics.air import AIR, is_air
 
@@ -61,10 +62,7 @@ class Inversion:
         self.arguments = self._arguments(keys)
         self.check_mesh = keys.get("check_mesh", bool, "true or false", True)
         self.check_mesh &= isinstance(case, ArrayCase) and isinstance(mesh, TensorMesh)
-        workers = keys.get("workers", int | str, "a number of processes, or a Dask scheduler's address", None)
-        if isinstance(workers, int) and workers < 1:
-            raise keys.error("workers", "give one or more.")
-        self.cluster = (None, workers) if isinstance(workers, str) else (workers, None)
+        self.cluster = workers_of(keys)
 
     def _errors(self, keys: Keys) -> np.ndarray:
         observed = self._case.observed

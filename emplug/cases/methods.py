@@ -5,11 +5,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from emplug.cases.keys import Keys
 from emplug.errors import InputError, suggestion
 from emplug.interfaces.formats import MeshFormat, ModelFormat
 from emplug.interfaces.registry import registry
 from emplug.io import dispatch
+from emplug.io.keys import Keys
 from emplug.io.models import read_mesh, read_model
 
 

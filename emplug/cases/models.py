@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from discretize.base import BaseMesh
 
-from emplug.cases.keys import Keys
 from emplug.design.earth import Box, Earth
 from emplug.design.meshes import design_mesh
 from emplug.errors import InputWarning
 from emplug.interfaces.formats import ModelFormat
 from emplug.io import dispatch
 from emplug.io.columns import NamedColumns
+from emplug.io.keys import Keys
 from emplug.io.mesh_model import AIR_MASK, OCEAN_MASK, MeshModel
 from emplug.io.models import read_covariance, read_mesh, read_model
 from emplug.numerics.air import AIR, is_air

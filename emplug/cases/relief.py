@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from discretize import TensorMesh
 
-from emplug.cases.keys import Keys
 from emplug.cases.models import CaseModel
 from emplug.design.earth import Earth
 from emplug.design.staircase import column_centres, staircase, under_sea
@@ -14,6 +13,7 @@ from emplug.errors import InputWarning
 from emplug.io.columns import NamedColumns
 from emplug.io.elevation import ElevationGrid, is_elevation_grid, read_elevation
 from emplug.io.field_survey import FieldSurvey
+from emplug.io.keys import Keys
 from emplug.io.soundings import PreparedSoundings
 from emplug.io.soundings.records import listed
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from emplug.cases import data
-from emplug.cases.keys import Keys
 from emplug.cases.models import CaseModel
 from emplug.errors import InputError, InputWarning
 from emplug.interfaces.formats import SurveyFormat
@@ -17,6 +16,7 @@ from emplug.io import dispatch
 from emplug.io.columns import NamedColumns
 from emplug.io.data_table import DataTable
 from emplug.io.field_survey import FieldSurvey
+from emplug.io.keys import Keys
 from emplug.io.rows import COMPONENTS
 from emplug.io.surveys import read_survey
 

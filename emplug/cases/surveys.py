@@ -9,7 +9,7 @@ import numpy as np
 from simpeg.electromagnetics import frequency_domain as fdem
 from simpeg.electromagnetics import time_domain as tdem
 
-from emplug.cases.keys import Keys
+from emplug.io.keys import Keys
 from emplug.io.rows import Row, RowSurvey
 
 _SHAPES = {

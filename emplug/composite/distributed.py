@@ -1,7 +1,6 @@
 """The client's side."""
 
 import functools
-import itertools
 import math
 import pickle
 import uuid
@@ -12,30 +11,28 @@ from typing import Any
 import numpy as np
 from simpeg.simulation import BaseSimulation
 
-from emplug.composite.workers import Reply, WorkerPart, add_up, work
+from emplug.composite.placement import PlacedParts, live_workers
 from emplug.engine.invertible import checked_vector, diagonal_weights
 from emplug.engine.jacobian import Jacobian, Part, RowBlock
 from emplug.errors import InputError
 from emplug.runtime.report import Report
 
-_FAN_IN = 8
-_WAIT_SECONDS = 60
 _OWN = "simulation", "client", "report", "sensitivity_path", "counter", "verbose"
 
 
 class DistributedSimulation(BaseSimulation):
-    """An emplug simulation, split by frequency and by groups of sources among Dask workers.
+    """An emplug simulation, split among Dask workers: by frequency and by groups of sources, or as a composite chooses.
 
     Each worker keeps its factorisations, bases and fields between calls, and each model is sent once. If a worker
     dies, the others build its parts again.
 
     Parameters
     ----------
-    simulation : FDEMSimulation, TDEMSimulation or NSEMSimulation
+    simulation : FDEMSimulation, TDEMSimulation, NSEMSimulation or TiledSimulation
         Its `memory_budget` is for each worker; without one, half of the worker's memory limit.
     client : distributed.Client
     groups : int, optional
-        The parts into which each frequency's sources are split. Without it, just enough to give each worker one.
+        The parts into which each frequency's sources, or all tiles, are split. Without it, one for each worker.
     """
 
     def __init__(self, simulation: Any, client: Any, groups: int | None = None) -> None:
@@ -50,7 +47,16 @@ class DistributedSimulation(BaseSimulation):
         super().__init__(survey=simulation.survey)
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("mesh", "solver", "solver_opts", "settle", "key", "solve_tolerance"):
+        if name in (
+            "mesh",
+            "solver",
+            "solver_opts",
+            "settle",
+            "key",
+            "solve_tolerance",
+            "stores_jacobian",
+            "tolerance",
+        ):
             return getattr(self.simulation, name)
         raise AttributeError(f"DistributedSimulation has no {name!r}. Its own simulation is `simulation`.")
 
@@ -148,34 +154,18 @@ class DistributedSimulation(BaseSimulation):
             self._sent = model, uuid.uuid4().hex, None if model is None else self._shared(np.asarray, model)
 
     def _deploy(self) -> None:
-        try:
-            self.client.wait_for_workers(1, timeout=_WAIT_SECONDS)
-        except TimeoutError:
-            raise InputError(f"The cluster has had no worker for {_WAIT_SECONDS} s. Start one.") from None
-        workers, sources = sorted(self.client.nthreads()), self.survey.source_list
-        by_frequency: dict[Any, list[int]] = {}
-        for n, source in enumerate(sources):
-            if source.nD:
-                by_frequency.setdefault(getattr(source, "frequency", None), []).append(n)
-        if not by_frequency:
+        workers, sources = live_workers(self.client), self.survey.source_list
+        if not any(source.nD for source in sources):
             raise InputError("The survey has no data to share out. Give its sources receivers.")
-        groups = self._groups or math.ceil(len(workers) / len(by_frequency))
-        split = (np.array_split(by_frequency[f], min(groups, len(by_frequency[f]))) for f in sorted(by_frequency))
-        self._sources = [group.tolist() for one in split for group in one]
+        if hasattr(self.simulation, "split"):
+            self._sources = self.simulation.split(self._groups or len(workers))
+        else:
+            self._sources = _by_frequency(sources, self._groups, len(workers))
         starts = np.cumsum([0, *(source.nD for source in sources)])
         self._data = [np.concatenate([np.arange(*starts[n : n + 2]) for n in group]) for group in self._sources]
-        self._homes = [
-            {"workers": [w], "allow_other_workers": True, "pure": False}
-            for w, _ in zip(itertools.cycle(workers), self._sources)
-        ]
-        whole, sharers = (
-            self._shared(pickle.loads, pickle.dumps(self.simulation)),
-            math.ceil(len(self._sources) / len(workers)),
+        self._placed = PlacedParts(
+            self.client, self._shared(pickle.loads, pickle.dumps(self.simulation)), self._sources
         )
-        self._parts = [
-            self.client.submit(WorkerPart, whole, group, sharers, **home)
-            for group, home in zip(self._sources, self._homes, strict=True)
-        ]
 
     def _submit(self, m: Any, name: str, argument: Any = None, split: np.ndarray | None = None) -> list[Any]:
         self._follow(m)
@@ -183,34 +173,30 @@ class DistributedSimulation(BaseSimulation):
 
     def _task(self, part: int, name: str, argument: Any) -> Any:
         assert self._sent is not None
-        return self.client.submit(
-            work,
-            self._parts[part],
-            self.simulation.solve_tolerance,
-            *self._sent[1:],
-            name,
-            argument,
-            **self._homes[part],
-        )
+        return part, (self.simulation.solve_tolerance, *self._sent[1:], name, argument)
 
-    def _gathered(self, futures: list[Any]) -> list[Any]:
-        answers: list[Reply] = self.client.gather(futures)
+    def _gathered(self, tasks: list[Any], summed: bool = False) -> list[Any]:
+        answers = self._placed.run(tasks, summed)
         if (report := Report.joined([answer.report for answer in answers])).methods:
             self.report = report
         for warning in {str(w): w for answer in answers for w in answer.warnings}.values():
             warnings.warn(warning, stacklevel=4)
         return [answer.value for answer in answers]
 
-    def _by_datum(self, futures: list[Any]) -> np.ndarray:
-        return np.concatenate(self._gathered(futures))[np.argsort(np.concatenate(self._data))]
+    def _by_datum(self, tasks: list[Any]) -> np.ndarray:
+        return np.concatenate(self._gathered(tasks))[np.argsort(np.concatenate(self._data))]
 
-    def _summed(self, futures: list[Any]) -> np.ndarray:
-        while len(futures) > _FAN_IN:
-            futures = [
-                self.client.submit(add_up, *futures[n : n + _FAN_IN], pure=False)
-                for n in range(0, len(futures), _FAN_IN)
-            ]
-        return np.sum(self._gathered(futures), axis=0)
+    def _summed(self, tasks: list[Any]) -> np.ndarray:
+        return np.sum(self._gathered(tasks, summed=True), axis=0)
+
+
+def _by_frequency(sources: list[Any], groups: int | None, workers: int) -> list[list[int]]:
+    listed: dict[Any, list[int]] = {}
+    for n, source in enumerate(sources):
+        if source.nD:
+            listed.setdefault(getattr(source, "frequency", None), []).append(n)
+    count = groups or math.ceil(workers / len(listed))
+    return [part.tolist() for f in sorted(listed) for part in np.array_split(listed[f], min(count, len(listed[f])))]
 
 
 class DistributedFields:

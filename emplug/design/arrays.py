@@ -130,7 +130,7 @@ def _nodes(
         def width(x: float) -> float:
             return (widths + _SIDEWAYS * np.maximum(abs(x - along) - 1.5 * widths, 0)).min()
 
-        return _spread(width, np.array([along.min() - padding, along.max() + padding]))
+        return spread_nodes(width, np.array([along.min() - padding, along.max() + padding]))
 
     x, y = sideways(places[:, 0]), sideways(places[:, 1])
     grid = np.stack(np.meshgrid(*np.linspace(places.min(axis=0), places.max(axis=0), 40).T), -1).reshape(-1, 2)
@@ -150,7 +150,7 @@ def _nodes(
 
     ends = low - max(_DEPTH * skins[1], span / 2), top + max(x[-1] - x[0], y[-1] - y[0]) / 2
     inside = levels[(levels > ends[0]) & (levels < ends[1])]
-    return [x, y, _spread(thickness, _apart(np.r_[ends, inside, top, low], first / 3))]
+    return [x, y, spread_nodes(thickness, _apart(np.r_[ends, inside, top, low], first / 3))]
 
 
 def _apart(stops: np.ndarray, least: float) -> np.ndarray:
@@ -158,7 +158,7 @@ def _apart(stops: np.ndarray, least: float) -> np.ndarray:
     return np.sort([stop for n, stop in enumerate(stops) if (abs(stops[:n] - stop) >= least).all()])
 
 
-def _spread(width: Callable[[float], float], stops: np.ndarray) -> np.ndarray:
+def spread_nodes(width: Callable[[float], float], stops: np.ndarray) -> np.ndarray:
     """Nodes about `width` apart, with one on each stop."""
     nodes = [stops[:1]]
     for start, end in itertools.pairwise(stops):

@@ -77,7 +77,7 @@ class Needs:
         outline = shape.outline(max(np.ptp(shape.outline(np.inf), axis=0).max(), 1e-6) / 20)
         offsets = KDTree(outline).query(stations)[0]
         widths = offsets / _PER_OFFSET
-        if hasattr(source, "waveform") or all(receiver.projField == "bSecondary" for receiver in source.receiver_list):
+        if hasattr(source, "waveform") or all(r.projField.endswith("Secondary") for r in source.receiver_list):
             # Such data come from the ground's currents, which are smooth and no nearer than the ground.
             heights = np.maximum(stations[:, 2] - self._earth.ground(stations), 0)
             # A transient's have sunk by its first gate.

@@ -3,7 +3,7 @@
 import importlib
 from pathlib import Path
 
-EXAMPLES = "marine-blocks", "commemi", "bathymetry", "mt-array"
+EXAMPLES = "marine-blocks", "commemi", "bathymetry", "mt-array", "airborne-dike"
 
 
 def run(name: str, folder: Path) -> list[Path]:

@@ -12,11 +12,12 @@ from emplug.engine.frequency.fields import ElectricFields, SystemFields
 from emplug.engine.frequency.problem import FrequencyProblem
 from emplug.engine.frequency.simulation import FrequencySimulation
 from emplug.engine.invertible import Sensitivity
-from emplug.fdem.survey_checks import check_survey, warn_of_staircase
+from emplug.fdem.survey_checks import check_secondary_h, check_survey, warn_of_staircase
 from emplug.interfaces import Discretization, LinearSolver, PrimaryField, ReducedBasis
 from emplug.interfaces.mix import Mix
 from emplug.survey import shapes
 from emplug.survey.layout import Layout
+from emplug.survey.ppm import as_flux
 
 
 class FDEMSimulation(FrequencySimulation, Simulation3DElectricField):
@@ -89,6 +90,7 @@ class FDEMSimulation(FrequencySimulation, Simulation3DElectricField):
         check_survey(self.mesh, self.survey)
 
     def _check_model(self, problem: FrequencyProblem) -> None:
+        check_secondary_h(self.mesh, problem.materials, self.survey)
         if self._background is not None:
             on_edges = "edge-pencil" in self.discretization.capabilities()
             warn_of_staircase(self.mesh, problem.materials, self._background[1], self.survey, on_edges)
@@ -104,4 +106,4 @@ class FDEMSimulation(FrequencySimulation, Simulation3DElectricField):
             return shapes.key(source)
 
         self._check_survey()
-        return tuple((s.uid, s.frequency, Layout.key(s.receiver_list), shape(s)) for s in self.survey.source_list)
+        return tuple((s.uid, s.frequency, Layout.key(as_flux(s)), shape(s)) for s in self.survey.source_list)

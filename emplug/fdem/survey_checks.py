@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from discretize.base import BaseMesh
+from scipy.constants import mu_0
 from simpeg.electromagnetics.frequency_domain import receivers
 
 from emplug import simpeg_private
@@ -15,7 +16,7 @@ from emplug.numerics.cells import containing_cells
 from emplug.numerics.materials import Materials
 from emplug.survey.bounds import check_locations, check_shape, labelled, mesh_box
 
-_FIELDS = ("e", "j", "b", "h", "bSecondary")
+_FIELDS = ("e", "j", "b", "h", "bSecondary", "hSecondary")
 # Conductivities within this factor count as one medium.
 _ALIKE = 1.2
 
@@ -53,15 +54,22 @@ def _check_receiver(receiver: Any, label: str) -> None:
     if getattr(receiver, "projField", None) not in _FIELDS:
         raise InputError(
             f"{label} reads a field that the electric-field formulation does not have. "
-            "Use PointMagneticFluxDensitySecondary for a secondary magnetic field."
+            "Use one of SimPEG's point receivers."
         )
     if receiver.component not in ("real", "imag"):
         raise InputError(f"{label} has component {receiver.component!r}. Use one 'real' and one 'imag' receiver.")
-    if receiver.data_type != "field" or receiver.use_source_receiver_offset:
-        raise InputError(
-            f"{label} asks for ppm or for offsets from the source, which only SimPEG's 1D simulation applies. "
-            "Give absolute locations and data_type='field'."
-        )
+    if receiver.use_source_receiver_offset:
+        raise InputError(f"{label} is placed by offsets, which only SimPEG's 1D simulation applies. Give locations.")
+    if receiver.data_type != "field" and not receiver.projField.endswith("Secondary"):
+        raise InputError(f"{label} asks for ppm of a total field. Use PointMagneticFieldSecondary.")
+
+
+def check_secondary_h(mesh: BaseMesh, materials: Materials, survey: Any) -> None:
+    """A secondary H is read as the secondary B over mu_0, which holds only where the ground is not magnetic."""
+    values = materials.inverse_permeability.values
+    listed = [r.locations for s in survey.source_list for r in s.receiver_list if r.projField == "hSecondary"]
+    if listed and not np.allclose(mu_0 * values[containing_cells(mesh, np.vstack(listed))[0], :3], 1, rtol=1e-6):
+        raise InputError("A receiver of the secondary H lies in magnetic ground. Read the secondary B there.")
 
 
 def warn_of_staircase(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from emplug.interfaces.method import Method
 
@@ -34,7 +34,15 @@ class Upscaling:
 
 
 class Upscaler(Method):
-    """Turns a fine conductivity into a coarse one."""
+    """Turns a fine conductivity into a coarse one.
+
+    Attributes
+    ----------
+    least_components : int
+        The components that it gives each cell of an isotropic model: 1, 3 or 6. `UpscaleMap` reads it.
+    """
+
+    least_components: ClassVar[int] = 1
 
     @abstractmethod
     def upscale(self, mesh: BaseMesh, conductivity: np.ndarray, coarse_mesh: BaseMesh) -> Upscaling:

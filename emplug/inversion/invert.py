@@ -14,8 +14,9 @@ from emplug.errors import AccuracyWarning, InputError
 from emplug.inversion import coverage as seeing
 from emplug.inversion.distortion import Distortion
 from emplug.inversion.iterations import Iterations
+from emplug.inversion.linearised import LinearisedIterations
 from emplug.inversion.misfit import Misfit
-from emplug.inversion.parameters import FreeParameters
+from emplug.inversion.parameters import FreeParameters, WithOthers
 from emplug.inversion.progress import Progress
 from emplug.inversion.result import InversionResult, sentence
 from emplug.inversion.state import InversionState, another_inversion
@@ -36,6 +37,7 @@ def invert(
     frozen: Any = None,
     regions: Any = None,
     barriers: Any = None,
+    others: Any = None,
     smoothing: float = 1.0,
     weight: float = 1.0,
     robust: bool = True,
@@ -50,7 +52,7 @@ def invert(
 
     Parameters
     ----------
-    simulation : FDEMSimulation, TDEMSimulation, NSEMSimulation or DistributedSimulation
+    simulation : FDEMSimulation, TDEMSimulation, NSEMSimulation, TiledSimulation or DistributedSimulation
         With a map. The defaults suit a model that is the natural logarithm of the conductivity or the resistivity.
     data : simpeg.Data
         With ``dobs`` and a ``standard_deviation``, in the order of the simulation's survey.
@@ -62,6 +64,7 @@ def invert(
         The mean squared normalised residual at which to stop: the square of the rms.
     max_iterations : int
         Each is a run of up to twelve quasi-Newton steps, with a solve and an adjoint solve for each source in each.
+        With tiles, the steps use the stored Jacobian, and an iteration solves each tile once.
     bounds : (lower, upper), optional
         Numbers, or vectors like the model. The start must lie between them.
     reference : (parameters,) array, optional
@@ -72,6 +75,9 @@ def invert(
         A label for each active cell, or for each cell. The model is not smoothed from one label to another.
     barriers : list of (int, int), optional
         If it is given, the smoothing stops only between these pairs of `regions`.
+    others : (k,) array, optional
+        The model's last k values are not cells, such as soundings' heights, and these are their standard deviations.
+        Each stays within three of its start. `bounds` and `reference` are then for the cells alone.
     smoothing : float
         Multiplies the lengths over which the model is smoothed, which grow with depth.
     weight : float
@@ -114,11 +120,14 @@ def invert(
     _check_numbers(target=target, smoothing=smoothing, weight=weight, max_iterations=max_iterations)
     survey = simulation.survey
     misfit = Misfit(data, sum(s.nD for s in survey.source_list), robust, Distortion(survey) if distortion else None)
-    parameters = FreeParameters(
-        simulation.mesh, start, active_cells, reference, bounds, frozen, regions, barriers, smoothing
+    cells, rest = (start, None) if others is None else np.split(np.ravel(start), [np.size(start) - np.size(others)])
+    parameters: Any = FreeParameters(
+        simulation.mesh, cells, active_cells, reference, bounds, frozen, regions, barriers, smoothing
     )
+    parameters = parameters if rest is None else WithOthers(parameters, rest, others)
+    method = LinearisedIterations if getattr(simulation, "stores_jacobian", False) else Iterations
     iterations, shown = (
-        Iterations(simulation, parameters, misfit, target, weight),
+        method(simulation, parameters, misfit, target, weight),
         Progress(progress, target, max_iterations),
     )
     inputs = (
@@ -131,6 +140,7 @@ def invert(
         regions,
         barriers,
         *simulation.mesh.h,
+        *(() if others is None else (others,)),
     )
     fingerprint = _fingerprint(*inputs, *(() if bounds is None else bounds), [smoothing, weight, robust, distortion])
     path = None if checkpoint is None else Path(checkpoint)

@@ -25,7 +25,7 @@ _FIRST_WEIGHT = 1e-3
 # The regularisation is made so many times weaker after an iteration that leaves more than this share of the misfit,
 # and in which the regularisation took back more than this share of what the misfit gained.
 _COOLING, _SLOW, _HOLDS = 3.0, 0.7, 0.3
-# It has stalled if so many iterations together leave more than this share.
+# It has stalled if so many iterations together leave more than this share, and the last did no better.
 _PATIENCE, _STALLED = 3, 0.94
 # Solves may be wrong by this share of the usual residual, and by at most this share of a datum.
 _OF_RESIDUAL, _LOOSEST = 0.03, 0.02
@@ -77,17 +77,27 @@ class Iterations:
 
     def status(self, state: InversionState) -> str:
         """ "running", or the reason to stop."""
-        fit, best = self.fit(state), np.minimum.accumulate([iteration.misfit for iteration in state.history])
+        fit = self.fit(state)
         if fit.tame_mean_square <= self._target:
             return "converged" if fit.mean_square <= self._target else "wild data"
+        return "stalled" if self._stuck(state) and not self._may_refine(state) else "running"
+
+    def _stuck(self, state: InversionState) -> bool:
+        fit, best = self.fit(state), np.minimum.accumulate([iteration.misfit for iteration in state.history])
         # Wild data add the same to every misfit, and would hide the others' progress.
         best = best - (fit.mean_square - fit.tame_mean_square)
-        stalled = len(best) > _PATIENCE and best[-1] > _STALLED * best[-1 - _PATIENCE]
-        return "stalled" if stalled else "running"
+        slow = len(best) > _PATIENCE and best[-1] > _STALLED * best[-1 - _PATIENCE]
+        return slow and best[-1] > _STALLED ** (1 / _PATIENCE) * best[-2]
+
+    def _may_refine(self, state: InversionState) -> bool:
+        """Whether the steps have so far been taken on cheaper meshes, whose own errors may be what holds them."""
+        return state.cheaper
 
     def advance(self, state: InversionState, on_step: Callable[[int, float], None]) -> None:
         """One iteration. ``on_step(steps, misfit)`` hears of each step."""
         clock, before = time.perf_counter(), self.fit(state)
+        if self._may_refine(state) and self._stuck(state):
+            state.steps, state.cheaper = STEPS, False
         tolerance = self._tolerance(max(before.usual, np.sqrt(self._target)))
         search = self._search(state, before, tolerance)
         first = search.point.fit.value, search.point.value
@@ -97,7 +107,7 @@ class Iterations:
                 del state.curvature.pairs[: len(state.curvature.pairs) if step == 0 else 0]
                 break
             on_step(step + 1, search.point.fit.mean_square)
-            if search.point.fit.tame_mean_square <= 0.98 * self._target:
+            if self._far_enough(state, before.tame_mean_square, search):
                 break
         parameters, expected, weight = search.point.parameters, search.point.fit, search.weight
         evaluations = state.history[-1].evaluations + search.evaluations + 1
@@ -110,6 +120,9 @@ class Iterations:
         self._adapt(state, holds, *(fit.tame_mean_square for fit in (before, expected, after)))
         seconds = state.history[-1].seconds + time.perf_counter() - clock
         state.history.append(IterationRecord(after.mean_square, weight, evaluations, seconds))
+
+    def _far_enough(self, state: InversionState, before: float, search: Search) -> bool:
+        return search.point.fit.tame_mean_square <= 0.98 * self._target
 
     def _search(self, state: InversionState, fit: Fit, tolerance: float) -> Search:
         simulation = self.stand_in(state)
@@ -136,8 +149,12 @@ class Iterations:
     def _adapt(self, state: InversionState, holds: bool, before: float, expected: float, after: float) -> None:
         """Shorten the runs of steps where the stand-in misled them, and weaken the regularisation where it holds."""
         if state.cheaper and before - after < (before - expected) / 3:
-            state.steps, state.cheaper = (state.steps // 2, True) if state.steps > _FEWEST_STEPS else (STEPS, False)
-        elif holds and after > _SLOW * before:
+            state.steps = max(state.steps // 2, _FEWEST_STEPS)
+        else:
+            self._cool(state, holds, before, after)
+
+    def _cool(self, state: InversionState, holds: bool, before: float, after: float) -> None:
+        if holds and after > _SLOW * before:
             state.factor /= _COOLING
 
 

@@ -19,6 +19,8 @@ class FreeParameters:
     start : (parameters,) array
     reference : (size,) array
         The p of the reference model.
+    smoothed : int
+        How many of the model's values, from the first, are its own.
     """
 
     def __init__(
@@ -58,6 +60,7 @@ class FreeParameters:
             self.smoothing = Smoothing(
                 mesh, active, free, None if regions is None else _labels(regions, active), barriers, length
             )
+        self.smoothed = start.size
         self._set_bounds(bounds)
         wanted = start if reference is None else _finite(reference, start.size, "reference")
         self.reference = self.smoothing.invert(self._columns(wanted - start)).ravel()
@@ -112,6 +115,31 @@ class FreeParameters:
     def gradient(self, by_model: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """The transpose of `change`."""
         return self.smoothing.transpose(slopes * self._columns(by_model)).ravel()
+
+
+class WithOthers:
+    """`FreeParameters`, and after them values that are not smoothed. Each stays within three `scales` of its start."""
+
+    def __init__(self, cells: FreeParameters, start: np.ndarray, scales: Any) -> None:
+        self.cells, self._start, self._scales = (
+            cells,
+            _finite(start, len(start), "start"),
+            _finite(scales, len(start), "others"),
+        )
+        if not (self._scales > 0).all():
+            raise InputError("`others` must be standard deviations above zero.")
+        self.start, self.smoothed, self._size = np.r_[cells.start, start], cells.smoothed, len(cells.reference)
+        self.reference = np.r_[cells.reference, np.zeros(len(start))]
+
+    def model(self, parameters: np.ndarray) -> tuple[np.ndarray, Any]:
+        (model, slopes), shares = self.cells.model(parameters[: self._size]), np.tanh(parameters[self._size :] / 3)
+        return np.r_[model, self._start + 3 * self._scales * shares], (slopes, self._scales * (1 - shares**2))
+
+    def change(self, step: np.ndarray, slopes: Any) -> np.ndarray:
+        return np.r_[self.cells.change(step[: self._size], slopes[0]), slopes[1] * step[self._size :]]
+
+    def gradient(self, by_model: np.ndarray, slopes: Any) -> np.ndarray:
+        return np.r_[self.cells.gradient(by_model[: self.smoothed], slopes[0]), slopes[1] * by_model[self.smoothed :]]
 
 
 def _finite(values: Any, size: int, name: str) -> np.ndarray:

@@ -67,6 +67,10 @@ class Search:
         self.point = self._point(old.parameters, old.model, old.slopes, old.fields, self._exact)
         self.point.gradient = old.gradient if old.fit.distortion is None else None
 
+    def retreat(self, origin: np.ndarray, share: float) -> None:
+        """Keep only this share of the way from `origin`."""
+        self.point = self._at(origin + share * (self.point.parameters - origin))
+
     def _away(self, parameters: np.ndarray) -> np.ndarray:
         return parameters - self._parameters.reference
 

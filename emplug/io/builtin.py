@@ -2,6 +2,9 @@
 
 from emplug.interfaces.formats import FileFormat
 from emplug.interfaces.registry import hookimpl
+from emplug.io.airborne.delimited import LineColumns
+from emplug.io.airborne.gdf2 import AsegGdf2
+from emplug.io.airborne.xyz import AarhusXyz, GeosoftXyz
 from emplug.io.data_table import DataTable
 from emplug.io.edi import EdiSurvey
 from emplug.io.emtf import EmtfSurvey
@@ -15,4 +18,5 @@ from emplug.io.vtk import VtkModel
 @hookimpl
 def emplug_formats() -> list[type[FileFormat]]:
     surveys: list[type[FileFormat]] = [EdiSurvey, EmtfSurvey, ModemData, DataTable]
+    surveys += [GeosoftXyz, AarhusXyz, AsegGdf2, LineColumns]
     return [*surveys, ModemModel, UbcModel, VtkModel, UbcMesh, ModemMesh, ModemCovariance]

@@ -74,11 +74,13 @@ def reader(kind: type[FileFormat], path: Path, name: str | None = None) -> type[
     raise InputError(f"{path} is in no known format for a {kind.noun}.{hint} The formats are: {listed}.{broken}")
 
 
-def read(kind: type[FileFormat], result: type, given: FileName, name: str | None, options: dict[str, Any]) -> Any:
+def read(kind: type[FileFormat], result: Any, given: FileName, name: str | None, options: dict[str, Any]) -> Any:
     """Read one file, whose content must be of the type `result`."""
     found = reader(kind, path := _path(given), name)
     if not isinstance(content := found(**options).read(path), result):
-        raise InputError(f"The format {found.name!r} gave no {result.__name__} for {path}. Mend its plugin.")
+        raise InputError(
+            f"The format {found.name!r} gave no {getattr(result, '__name__', result)} for {path}. Mend its plugin."
+        )
     return content
 
 

@@ -10,6 +10,8 @@ import numpy as np
 from emplug.errors import InputError, InputWarning
 from emplug.interfaces.formats import SurveyFormat
 from emplug.io import dispatch, joining
+from emplug.io.airborne.gdf2 import beside
+from emplug.io.airborne.table import LineTable
 from emplug.io.dispatch import FileName
 from emplug.io.field_survey import FieldSurvey
 
@@ -21,8 +23,9 @@ def read_survey(
     rotation: float = 0.0,
     stations: Mapping[str, Any] | None = None,
     sources: Mapping[str, Callable[..., Any]] | None = None,
+    system: Any = None,
     **options: Any,
-) -> FieldSurvey:
+) -> Any:
     """Read stations and their data from one file or from many.
 
     Parameters
@@ -39,12 +42,14 @@ def read_survey(
     sources : mapping of str to callable, optional
         For a table of controlled-source data, by name: what makes a SimPEG source from its receivers and its
         frequency, such as ``functools.partial(fdem.sources.LineCurrent, location=points)``.
+    system : mapping or path, optional
+        For airborne line data: the instrument and its columns, as a case's ``[system]`` table, or a TOML or .gex file.
     **options
         Those of the format.
 
     Returns
     -------
-    FieldSurvey
+    FieldSurvey, or with a `system` AirborneSurvey
         Its ``data`` is a `simpeg.Data`, in SI units with x east, y north, z up and exp(+iwt).
 
     Examples
@@ -54,9 +59,18 @@ def read_survey(
     """
     if not np.isfinite(rotation):
         raise InputError(f"The rotation is {rotation}. Give a finite number of degrees.")
+    if system is not None:
+        if rotation or stations or sources:
+            raise InputError("Line data take their places and sources from the file and the `system`. Give only that.")
+        return _read_lines(dispatch.expand(paths), format, system, options)
     parts = []
     for path in dispatch.expand(paths):
-        part = dispatch.read(SurveyFormat, FieldSurvey, path, format, options)
+        part = dispatch.read(SurveyFormat, FieldSurvey | LineTable, path, _line_format(path, format, None), options)
+        if isinstance(part, LineTable):
+            raise InputError(
+                f"{path} holds line data, and does not say what its instrument is. Give `system`, or in a case "
+                f'kind = "airborne" and a [system] table. Its columns are: {", ".join(part.names):.600}'
+            )
         if not part.value.size:
             raise InputError(f"{path} holds no data. Leave it out.")
         parts.append(_in_axes(part.replace(paths=(path.absolute(), *part.paths)), rotation))
@@ -68,6 +82,29 @@ def read_survey(
             raise InputError(f"`stations` has no station {name!r}, which the data have. Add it.")
         survey = survey.replace(locations=[stations[name] for name in survey.names])
     return survey.replace(sources=dict(sources or {}))
+
+
+def _line_format(path: Path, name: str | None, fallback: str | None) -> str | None:
+    """Only the file beside it tells an ASEG-GDF2 file's records from any other columns."""
+    if name is not None or (found := dispatch.recognise(SurveyFormat, path)) is not None:
+        return name or found.name  # type: ignore[union-attr]
+    return "aseg-gdf2" if path.suffix.lower() == ".dat" and beside(path, ".dfn") else fallback
+
+
+def _read_lines(paths: list[Path], format: str | None, system: Any, options: dict[str, Any]) -> Any:
+    from emplug.io.airborne.reading import airborne_survey
+    from emplug.io.airborne.survey import joined
+    from emplug.io.airborne.system import system_keys
+
+    keys, parts = system_keys(system), {}
+    for path in paths:
+        table = dispatch.read(
+            SurveyFormat, FieldSurvey | LineTable, path, _line_format(path, format, "line-columns"), options
+        )
+        if not isinstance(table, LineTable):
+            raise InputError(f"{path} holds stations, not line data. Leave out `system`.")
+        parts[table.path] = airborne_survey(table, keys)
+    return joined(list(parts.values()))
 
 
 def _in_axes(part: FieldSurvey, rotation: float) -> FieldSurvey:

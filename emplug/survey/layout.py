@@ -22,7 +22,7 @@ class Layout:
     phases : (data,) array
         1 for a real part, -i for an imaginary part.
     neighbours : (data, readings) sparse matrix
-        Ones at the three readings of each datum's station.
+        The length of the orientation, usually one, at the three readings of each datum's station.
     channel_keys : list
         Equal for data, of any source, that read the same component at the same place.
     """
@@ -46,7 +46,8 @@ class Layout:
         def three_a_row(values: np.ndarray) -> sp.csr_array:
             return sp.csr_array((values, columns.ravel(), 3 * np.arange(len(fields) + 1)), (len(fields), readings))
 
-        self.channels, self.neighbours = three_a_row(orientations.ravel()), three_a_row(np.ones(columns.size))
+        lengths = np.repeat(np.linalg.norm(orientations, axis=1), 3)
+        self.channels, self.neighbours = three_a_row(orientations.ravel()), three_a_row(lengths)
         self.selection = three_a_row((self.phases[:, None] * orientations).ravel())
 
     @staticmethod

@@ -14,6 +14,7 @@ from emplug.numerics.air import is_air
 from emplug.numerics.materials import Materials
 from emplug.survey import shapes
 from emplug.survey.bounds import check_locations, check_shape, labelled, mesh_box
+from emplug.survey.gates import GatedReceiver
 
 _RECEIVERS = (
     receivers.PointElectricField,
@@ -53,6 +54,8 @@ def check_survey(mesh: BaseMesh, survey: Any, start: float, nodes: np.ndarray | 
 
 
 def _check_receiver(receiver: Any, label: str) -> None:
+    if isinstance(receiver, GatedReceiver):
+        raise InputError(f"{label} has an instrument's gates. Wrap the simulation: emplug.TiledSimulation(simulation).")
     kind = next((kind for kind in _RECEIVERS if isinstance(receiver, kind)), None)
     methods = "eval", "getP", "getSpatialP", "getTimeP"
     if kind is None or any(getattr(type(receiver), name) is not getattr(kind, name) for name in methods):

@@ -20,6 +20,7 @@ from emplug.interfaces.mix import Mix
 from emplug.interfaces.transient import Unknown
 from emplug.runtime.memory import Store
 from emplug.simpeg_private import FluxSimulation
+from emplug.survey.stage import has_gates
 from emplug.tdem import checks
 from emplug.tdem.experiments import WaveformGroup, experiments_of, gates_of, key_of, last_lag, schedule_of, waveform_of
 from emplug.tdem.fields import TransientFields
@@ -81,7 +82,7 @@ class TDEMSimulation(Invertible, FluxSimulation):
         self._settled: dict[tuple, float] = {}
         super().__init__(mesh, survey, mix, memory_budget, progress, **kwargs)
         checks.check_steps(self.time_steps)
-        if survey is not None:
+        if survey is not None and not has_gates(survey):  # Only a TiledSimulation around this one can give those.
             self._experiments()
             if self.basis is not None:
                 self._prepared_basis()

@@ -1,4 +1,7 @@
-"""Volume-weighted means: f^-1 of the mean of f(sigma), where f of a full tensor acts on its principal values."""
+"""Volume-weighted means, and `series-parallel`, which takes one mean across each axis and another along it.
+
+A mean is f^-1 of the mean of f(sigma), where f of a full tensor acts on its principal values.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +14,7 @@ if TYPE_CHECKING:
     import numpy as np
     import scipy.sparse as sp
     from discretize.base import BaseMesh
+    from scipy.sparse.linalg import LinearOperator
 
 
 class Mean(plugin.Upscaler):
@@ -47,6 +51,22 @@ class Harmonic(Mean):
     name, power = "harmonic", -1
 
 
+class SeriesParallel(plugin.Upscaler):
+    """A conductivity along each axis, in series along it and in parallel across it: exact for layers along any axis."""
+
+    name, least_components = "series-parallel", 3
+
+    def upscale(self, mesh: BaseMesh, conductivity: np.ndarray, coarse_mesh: BaseMesh) -> emplug.Upscaling:
+        from emplug_averages.series_parallel import Slices
+
+        return emplug.Upscaling(Slices(mesh, conductivity, coarse_mesh).conductivity)
+
+    def jacobian(self, mesh: BaseMesh, conductivity: np.ndarray, coarse_mesh: BaseMesh) -> LinearOperator:
+        from emplug_averages.series_parallel import Slices
+
+        return Slices(mesh, conductivity, coarse_mesh)
+
+
 @plugin.hookimpl
 def emplug_methods() -> list[type[plugin.Method]]:
-    return [Arithmetic, Geometric, Harmonic]
+    return [Arithmetic, Geometric, Harmonic, SeriesParallel]

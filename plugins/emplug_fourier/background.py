@@ -164,7 +164,7 @@ def frequencies_of(problem: Problem, axes: np.ndarray, survey: Any) -> dict[comp
     """A survey's sources and receivers, by shift."""
     listed: dict[complex, list] = {}
     for source in survey.source_list:
-        stations = [plugin.Stations(r.projField, r.locations) for r in source.receiver_list]
+        stations = [plugin.Stations(r.projField.replace("hSec", "bSec"), r.locations) for r in source.receiver_list]
         pairs = [(source, part) for part in stations or [plugin.Stations("e", np.empty((0, 3)))]]
         listed.setdefault(2j * np.pi * source.frequency, []).extend(pairs)
     return {shift: Frequency(dataclasses.replace(problem, shift=shift), axes, own) for shift, own in listed.items()}

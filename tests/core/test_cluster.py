@@ -82,9 +82,21 @@ def test_workers_keep_their_factors_and_get_a_model_once(client):
     assert "solver set-up" not in spread.report.seconds
     assert {solve.purpose for solve in spread.report.solves} == {"Jvec"}
     assert spread._sent is sent
-    assert len({worker for workers in client.who_has(spread._parts).values() for worker in workers}) == 2
+    parts = [part for _, part in spread._placed._homes.values()]
+    assert len({worker for workers in client.who_has(parts).values() for worker in workers}) == 2
     source = spread.survey.source_list[4]
     assert models.relative(fields[source, "b"], spread.simulation.fields(MODEL)[source, "b"]) < 1e-10
+
+
+def test_an_idle_worker_takes_no_part_from_a_busy_one(client):
+    survey = models.wire_survey(100.0 * np.arange(1, 7), 3.0 * np.arange(8))
+    uneven = type(survey)([s for n, s in enumerate(survey.source_list) if s.frequency % 200 or n % 8 == 0])
+    spread = emplug.DistributedSimulation(emplug.FDEMSimulation(MESH, uneven, sigmaMap=maps.ExpMap(MESH)), client)
+    before = len([event for _, event in client.get_events("stealing") if event[0] == "request"])
+    for _ in range(3):
+        spread.Jvec(MODEL, MODEL)
+    assert "solver set-up" not in spread.report.seconds
+    assert len([event for _, event in client.get_events("stealing") if event[0] == "request"]) == before
 
 
 def test_changes_warnings_and_errors_reach_across(client):

@@ -114,6 +114,10 @@ class TestHarmonic(testing.UpscalerSuite):
     method = "harmonic"
 
 
+class TestSeriesParallel(testing.UpscalerSuite):
+    method = "series-parallel"
+
+
 class TestLeastSquares(testing.UpscalerSuite):
     method = emplug.create("least-squares", frequency=100.0)
 

@@ -15,6 +15,7 @@ from emplug.numerics.convergence import ConvergenceMonitor
 from emplug.numerics.jacobians import chain, total
 from emplug.numerics.materials import Materials
 from emplug.survey.layout import Layout
+from emplug.survey.ppm import as_flux
 from emplug.survey.source_terms import SourceTerms
 
 # The error that gets a warning, and the one that its advice aims at.
@@ -32,9 +33,9 @@ class FrequencyProblem(DiscretizedModel):
 
     def layout(self, source: Any) -> Layout:
         """The layout of a source's receivers, shared by all sources that have equal ones."""
-        key = Layout.key(source.receiver_list)
+        key = Layout.key(receivers := as_flux(source))
         if key not in self._layouts:
-            self._layouts[key] = Layout(source.receiver_list)
+            self._layouts[key] = Layout(receivers)
         return self._layouts[key]
 
     def sampling(self, layout: Layout, shift: complex) -> sp.csr_array:

@@ -20,7 +20,7 @@ def text_parts(summary: InversionSummary, residuals: NormalisedResiduals) -> dic
     """Return the HTML for each of the page's slots that hold text."""
     columns = list(dict.fromkeys(key for row in summary.left_out for key in row))
     left_out = table(columns, [[row.get(key, "") for key in columns] for row in summary.left_out])
-    settings = [[key, shown_exactly(value)] for key, value in _flattened(summary.settings)]
+    settings = [[key, shown_exactly(value)] for key, value in flattened(summary.settings)]
     notes = "".join(f"<li>{shown(note)}</li>" for note in summary.notes)
     return {
         "title": shown(summary.title),
@@ -75,7 +75,7 @@ def _rms(value: float) -> str:
     return _MISSING if math.isnan(value) else f"{value:.2f}" if value < 1e5 else f"{value:.2e}"
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     if not math.isfinite(seconds):
         return _MISSING
     minutes, rest = divmod(round(seconds), 60)
@@ -105,7 +105,7 @@ def _figures(summary: InversionSummary, residuals: NormalisedResiduals) -> Itera
         ("when", name, f"{when.size:,}", f"{band} {unit}"),
         ("cells", "Cells", f"{mesh.n_cells:,}", shape),
         ("iterations", "Iterations", f"{max(len(history) - 1, 0):,}", evaluations),
-        ("time", "Run time", _duration(last.get("seconds", math.nan)), ""),
+        ("time", "Run time", duration(last.get("seconds", math.nan)), ""),
     ]:
         yield f'<div id="figure-{key}"><dt>{label}</dt><dd>{shown(value)}</dd><dd>{shown(detail)}</dd></div>'
 
@@ -135,7 +135,7 @@ def _worst(summary: InversionSummary, residuals: NormalisedResiduals) -> str:
 
 def _iterations(summary: InversionSummary) -> str:
     rows = [
-        [n, _rms(row["rms"]), row.get("weight"), row.get("evaluations"), _duration(row.get("seconds", math.nan))]
+        [n, _rms(row["rms"]), row.get("weight"), row.get("evaluations"), duration(row.get("seconds", math.nan))]
         for n, row in enumerate(summary.history)
     ]
     return table(["iteration", "rms", "weight of the regularisation", "evaluations", "time"], rows)
@@ -146,9 +146,9 @@ def _mesh_check(summary: InversionSummary) -> str:
     return table(["frequency (Hz)", "mesh's error (%)", "data's error (%)", "mesh's error as an rms"], rows)
 
 
-def _flattened(settings: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flattened(settings: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in settings.items():
         if isinstance(value, Mapping) and value:
-            yield from _flattened(value, f"{prefix}{key}.")
+            yield from flattened(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy.constants import mu_0
 
 import emplug
-from emplug.cases.keys import Keys
 from emplug.io import ubc
 from emplug.io.columns import NamedColumns, write_columns
 from emplug.io.edi import EdiStation
+from emplug.io.keys import Keys
 
 CSV = "station,x,y,z\nSöder 1,100.5,-20,0\n7,1500.25,3e2,-1.5\n"
 SAVED = {

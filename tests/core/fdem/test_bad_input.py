@@ -85,8 +85,8 @@ class OwnData(Rx.PointElectricField):
         (Rx.PointElectricField([(0, np.nan, 0)]), "outside the mesh"),
         (Rx.PointElectricField([(0, 0)]), r"\(n, 3\)"),
         (Rx.PointElectricField([(0, 0, 0)], component="both"), "one 'real' and one 'imag'"),
-        (Rx.PointMagneticFluxDensitySecondary([(0, 0, 0)], data_type="ppm"), "ppm"),
-        (Rx.PointMagneticFieldSecondary([(0, 0, 0)]), "Use PointMagneticFluxDensitySecondary"),
+        (Rx.PointMagneticField([(0, 0, 0)], data_type="ppm"), "ppm of a total field"),
+        (Rx.PointMagneticFieldSecondary([(0, 0, 0)], use_source_receiver_offset=True), "offsets"),
         (OwnData([(0, 0, 0)]), "computes its own data"),
     ],
 )

@@ -1,0 +1,98 @@
+"""The solved tiles of one model, and the products of their Jacobian."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from emplug.composite.tiles.ground import Change, Ground, ModelGrid
+from emplug.composite.tiles.sounding_tile import SoundingTile
+from emplug.composite.tiles.storage import Shelf
+from emplug.composite.tiles.tile import Tile, TileAnswer
+from emplug.engine.jacobian import RowBlock
+from emplug.errors import InputError
+from emplug.runtime import threads
+
+Result = TypeVar("Result")
+
+
+def each_tile(work: Callable[[Any], Result], items: Sequence[Any], tiles: Sequence[Tile]) -> list[Result]:
+    """Small tiles run side by side. Large ones run in turn, each on all threads."""
+    if not all(isinstance(tile, SoundingTile) for tile in tiles[:1]):
+        return list(map(work, items))
+    with threads.serial_blas():
+        return threads.each(work, items)
+
+
+class TiledFields:
+    """What `TiledSimulation.fields` returns: the data, and each tile's rows of J. The fields themselves are not kept."""
+
+    def __init__(
+        self,
+        grid: ModelGrid,
+        ground: Ground,
+        tiles: Sequence[Tile],
+        answers: Sequence[TileAnswer],
+        maps: tuple[Any, Any],
+        shelf: Shelf | None,
+    ) -> None:
+        self._grid, self._ground, self._tiles, self._answers, self.shelf = grid, ground, tiles, answers, shelf
+        self._by_model, self._heights_by_model = maps
+        self.data = self._joined([answer.values for answer in answers])
+        self._sources = self._joined([tile.sources for tile in tiles]).astype(int)
+        raising = self._heights_by_model is not None and shelf is not None
+        self._by_height = self._joined([answer.by_height for answer in answers]) if raising else None
+
+    def __getitem__(self, key: Any) -> Any:
+        raise InputError("Tiles have no fields on the model's mesh. Ask the wrapped simulation for one source's.")
+
+    def _joined(self, parts: Sequence[Any]) -> np.ndarray:
+        values = np.empty(sum(len(tile.data) for tile in self._tiles))
+        for tile, part in zip(self._tiles, parts, strict=True):
+            values[tile.data] = part
+        return values
+
+    def times(self, vector: np.ndarray) -> np.ndarray:
+        """J v."""
+        change = Change(self._ground, self._grid.spread(self._by_model @ vector))
+        values = self._joined(each_tile(lambda answer: answer.derivative.times(change), self._answers, self._tiles))
+        if self._by_height is not None:
+            values += self._by_height * (self._heights_by_model @ vector)[self._sources]
+        return values
+
+    def transpose_times(self, weights: np.ndarray) -> np.ndarray:
+        """J' w."""
+        team = min(threads.count(), 4)
+
+        def share(first: int) -> np.ndarray:
+            gradient = Change(self._ground)
+            for tile, answer in zip(self._tiles[first::team], self._answers[first::team], strict=True):
+                threads.checkpoint()
+                answer.derivative.add_transposed(weights[tile.data], gradient)
+            return gradient.by_sigma()
+
+        return self._on_model(sum(each_tile(share, range(team), self._tiles)), np.arange(len(weights)), weights)
+
+    def _on_model(self, by_sigma: Any, data: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        gradient = self._by_model.T @ self._grid.gather(by_sigma)
+        if self._by_height is not None:
+            sums = np.bincount(self._sources[data], weights * self._by_height[data], self._heights_by_model.shape[0])
+            gradient = gradient + self._heights_by_model.T @ sums
+        return gradient
+
+    def blocks(self) -> Iterator[RowBlock]:
+        """A few of one tile's rows at a time, on the model's parameters that they depend on."""
+        step = max(1, 2**22 // self._by_model.shape[1])
+
+        def row(item: tuple[Tile, TileAnswer, int]) -> np.ndarray:
+            tile, answer, n = item
+            gradient, weights = Change(self._ground), 1.0 * (np.arange(len(tile.data)) == n)
+            answer.derivative.add_transposed(weights, gradient)
+            return self._on_model(gradient.by_sigma(), tile.data, weights)
+
+        for tile, answer in zip(self._tiles, self._answers, strict=True):
+            for first in range(0, len(tile.data), step):
+                items = [(tile, answer, n) for n in range(len(tile.data))[first : first + step]]
+                values = np.array(each_tile(row, items, self._tiles))
+                columns = np.flatnonzero(values.any(axis=0))
+                yield RowBlock(tile.data[first : first + step], columns, values[:, columns])
