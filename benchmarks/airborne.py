@@ -146,7 +146,8 @@ def dip(data):
     def apparent(x: np.ndarray, depths: np.ndarray, sigma: np.ndarray) -> str:
         levels = (depths > 25) & (depths < 90)
         excess = np.maximum(sigma[levels] - sigma[levels].max(axis=1, keepdims=True) / 2, 0)
-        return f"{np.degrees(np.arctan2(1, np.polyfit(depths[levels], excess @ x / excess.sum(axis=1), 1)[0])):.0f}"
+        slope = np.polyfit(depths[levels], excess @ x / excess.sum(axis=1), 1)[0]
+        return f"{np.degrees(np.arctan2(1, slope)):.0f}, {1 / sigma[levels].max():.2g} ohm-m"
 
     def row(angle: float) -> list:
         path = FOLDER / f"dike{angle}" / "case.toml"
@@ -166,7 +167,7 @@ def dip(data):
             apparent(x, depths, layers.conductivity[middle].T),
         ]
 
-    table(["dip", "rms", "time", "in 3D", "from layers"], map(row, (45, 90, 120)))
+    table(["dip", "rms", "time", "in 3D", "from layers"], map(row, (45, 60, 90, 120)))
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ from emplug.cases.inversion import Inversion
 from emplug.inversion import iterations
 from emplug.inversion.search import Search
 
-_MODEM_SECONDS = 900
+_MODEM_SECONDS = 600
 # ModEM's first weight of the regularisation, and the tolerance of its solves, whose default of 1e-7 is slower.
 _MODEM_SETTINGS = "10", "1e-5"
 
@@ -128,7 +128,7 @@ def _modem_paths(program: str, case: ArrayCase) -> dict[str, list[tuple[float, i
 
 
 def modem(data):
-    """Time to the lowest rms that either of ModEM's searches reaches in a quarter of an hour."""
+    """Time to the lowest rms that either of ModEM's searches reaches in ten minutes."""
     if data is None or "MODEM" not in os.environ:
         return print("Skipped: it needs --data and MODEM.")
     case = _case(data)

@@ -52,7 +52,7 @@ def _converged(case: Case, n: int, width: float) -> tuple[np.ndarray, int]:
 
 
 def accuracy(data):
-    """The soundings with the largest anomalies, against the ordinary simulation on cells of 10 and 5 m, extrapolated."""
+    """Soundings over the dike, against the ordinary simulation on cells of 10 and 5 m, extrapolated."""
 
     def rows():
         for dip, seed in ((45, 2), (90, 3)):
@@ -97,7 +97,7 @@ def _simpeg(case: Case) -> None:
 
 
 def simpeg(data):
-    """Data and all rows of J. SimPEG solves six soundings, each on 18 x 18 x 23 cells. Its Pardiso needs Python 3.12."""
+    """Data and all rows of J. SimPEG solves six soundings, each on 18 x 18 x 23 cells."""
     theirs = measure(_simpeg, partial(airborne_dike, 6), 1, partial(airborne_dike, 1))
     ours = measure(_tiled, partial(airborne_dike, 400), 1, partial(airborne_dike, 4))
     rows = [("SimPEG with Pardiso", theirs, 6), ("emplug, with its meshes and checks", ours, 400)]
@@ -117,7 +117,7 @@ def scaling(data):
 
 
 def upscalers(data):
-    """One sounding beside the dike, on cells that merge two or four of the model's each way, against the model's own."""
+    """One sounding beside the dike, on cells that merge two or four each way, against the unmerged ones."""
     case, n = airborne_dike(50), 22
     survey = fdem.Survey(_sounding(case, n).source_list[::2])
     fine = [np.r_[-1500, -900, -600, np.arange(-400, 401, 20), 600, 900, 1500] + shift for shift in (-40, 10)]

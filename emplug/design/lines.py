@@ -36,7 +36,7 @@ def line_mesh(locations: np.ndarray, ground: np.ndarray, cell: float, tops: np.n
     nodes = sideways(locations[:, 0]), sideways(locations[:, 1]), z
     if (needed := BYTES_PER_CELL * (count := np.prod([len(x) - 1.0 for x in nodes]))) > 0.5 * free_memory():
         raise InsufficientMemoryError(
-            f"Cells of {cell:.3g} m make a model of {count:,.0f} cells, which needs about {needed / 2**30:.1f} GiB besides "
-            f"its sensitivities, and {free_memory() / 2**30:.1f} GiB are free. Give a larger `cell`, or fewer `lines`."
+            f"Cells of {cell:.3g} m make a model of {count:,.0f} cells, which needs {needed / 2**30:.1f} GiB besides "
+            f"its sensitivities; {free_memory() / 2**30:.1f} GiB are free. Give a larger `cell`, or fewer `lines`."
         )
     return TensorMesh([np.diff(x) for x in nodes], [x[0] for x in nodes])

@@ -20,6 +20,8 @@ _SIDEWAYS, _DOWNWARDS = 0.42, 0.38
 _HEIGHTS, _SKINS, _DEPTH = 3.5, 1.8, 1.8
 # A cell may smear this share of the response. A jump on its face counts as this share of its squared width.
 _SMEARED, _BESIDE = 0.005, 0.11
+# A gate is what is left once faster currents have died. So its mesh reaches further, and grows more slowly, by this.
+_TRANSIENT = 1.6, 1.7
 _FURTHEST = 30_000.0
 
 
@@ -38,6 +40,8 @@ class Footprint(NamedTuple):
         The shortest and the longest time constant that the channels see.
     limit : float
         No ground further away than this matters, however resistive it is.
+    transient : bool
+        Whether the channels are gates.
     """
 
     box: np.ndarray
@@ -45,6 +49,7 @@ class Footprint(NamedTuple):
     size: float
     seconds: tuple[float, float]
     limit: float
+    transient: bool
 
 
 def tile_nodes(
@@ -56,11 +61,12 @@ def tile_nodes(
     """
     box, level, height = need.box, need.level, need.box[1, 2] - need.level
     depths, slowness = _profile(model, sigma, need)
+    room, grading = (_TRANSIENT if need.transient else (1, 1)) * np.array([fineness**0.4, fineness])
     shallow, deep, bottom = (
         min(float(np.interp(count * np.sqrt(seconds), slowness, depths)), need.limit, _FURTHEST)
-        for count, seconds in ((1, need.seconds[0]), (1, need.seconds[1]), (_DEPTH * fineness**0.3, need.seconds[1]))
+        for count, seconds in ((1, need.seconds[0]), (1, need.seconds[1]), (_DEPTH * room, need.seconds[1]))
     )
-    reach = (_HEIGHTS * max(height, need.size) + _SKINS * deep) * fineness**0.5
+    reach = (_HEIGHTS * max(height, need.size) + _SKINS * deep) * room
     ends = [(box[0, axis] - reach, box[1, axis] + reach) for axis in range(2)]
     x, y = (window(model[axis], *ends[axis]) for axis in range(2))
     heights = surface[y, x][np.isfinite(surface[y, x])]
@@ -73,7 +79,7 @@ def tile_nodes(
     first = min(_DOWN * need.size, _OF_SKIN * shallow)
     cores = [*((*box[:, axis], _ACROSS * need.size, _SIDEWAYS) for axis in range(2)), (level, level, first, _DOWNWARDS)]
     nodes = [
-        _axis(own, seen * fineness**2 / _SMEARED, start, stop, width / fineness, growth / fineness, _BESIDE)
+        _axis(own, seen * fineness**2 / _SMEARED, start, stop, width / fineness, growth / grading, _BESIDE)
         for own, seen, (start, stop, width, growth) in zip(parts, jumps, cores, strict=True)
     ]
     return nodes, deep
@@ -92,7 +98,7 @@ def clipped(nodes: np.ndarray, cells: slice, start: float, stop: float) -> np.nd
 
 
 def _profile(model: tuple[np.ndarray, ...], sigma: np.ndarray, need: Footprint) -> tuple[np.ndarray, np.ndarray]:
-    """Depths, and the integral of sqrt(mu sigma / 2) down to each, for the typical ground around the coils."""
+    """Depths, and the integral of sqrt(mu sigma / 2) down to each, for the more resistive ground nearby."""
     top = max(int(np.searchsorted(model[2], need.level - 1e-9 * need.size)), 1)
     depths = np.r_[np.maximum(need.level - model[2][top:0:-1], 0), max(need.level - model[2][0], 0) + 10 * _FURTHEST]
     # Five by five columns, which spread out with depth.
@@ -103,7 +109,9 @@ def _profile(model: tuple[np.ndarray, ...], sigma: np.ndarray, need: Footprint) 
     )
     values = sigma[np.arange(top - 1, -1, -1)[:, None, None], y[:, :, None], x[:, None, :]]
     ground = ~is_air(values)
-    typical = np.exp((np.log(values) * ground).sum(axis=(1, 2)) / np.maximum(ground.sum(axis=(1, 2)), 1))
+    counts, logs = np.maximum(ground.sum(axis=(1, 2)), 1), np.log(values)
+    means = (logs * ground).sum(axis=(1, 2)) / counts
+    typical = np.exp(means - np.sqrt(((logs - means[:, None, None]) ** 2 * ground).sum(axis=(1, 2)) / counts))
     typical = np.where(ground.any(axis=(1, 2)), typical, 1e-8)
     return depths, np.r_[0, np.cumsum(np.diff(depths) * np.sqrt(mu_0 * typical / 2))]
 

@@ -79,8 +79,8 @@ class LinearisedIterations(Iterations):
     def _adapt(self, state: InversionState, holds: bool, before: float, expected: float, after: float) -> None:
         borne_out = np.log(before / after) / max(np.log(before / expected), 1e-12)
         if borne_out < 0.3:
-            state.steps = max(state.steps // (2 if after < before else 4), _FEWEST_STEPS)
+            state.steps = max(state.steps // (2 if after < before else 3), _FEWEST_STEPS)
         elif borne_out > 0.6:
-            state.steps = min(2 * state.steps, _MOST_STEPS)
+            state.steps = min(state.steps + state.steps // 2, _MOST_STEPS)
         if borne_out >= 0.3:
             self._cool(state, holds, before, after)

@@ -14,7 +14,7 @@ import numpy as np
 from emplug.errors import InputError
 from emplug.survey.waveform import Waveform
 
-# Readings to a decade, and the decades that they reach before and after the gates, in the order in which they are tried.
+# Readings to a decade, and the decades that they reach before and after the gates. They are tried in turn.
 _LADDER = {
     False: ((3.0, 1.5, 1.25), (3.5, 2.0, 1.5), (4.0, 2.5, 2.5), (4.5, 3.5, 3.5), (5.0, 4.5, 4.5)),
     True: ((8.0, 0.5, 1.0), (10.0, 1.5, 2.0), (10.0, 3.0, 3.0), (12.0, 5.0, 4.0)),
@@ -50,7 +50,7 @@ class Gate:
     """
 
     waveform: Waveform = dataclasses.field(compare=False)
-    waveform_key: int
+    waveform_key: bytes
     opens: float
     closes: float
     rate: bool

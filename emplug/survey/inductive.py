@@ -118,8 +118,8 @@ class Channels:
         state = (own.tobytes() if isinstance(own, np.ndarray) else repr(own) for own in vars(source.waveform).values())
         if (key := (type(source.waveform), *state, gated, base)) not in self._known:
             waveform = pulse(source.waveform, self._end, base) if gated else self._waveform(source.waveform)
-            self._known[key] = waveform, hash(waveform.key)
-        waveform, number = self._known[key]
+            self._known[key] = waveform, hashlib.sha256(repr(waveform.key).encode()).digest()
+        waveform, digest = self._known[key]
         rate = receiver.field == "dB/dt" if gated else _KINDS[type(receiver)][2]
         times = receiver.gates if gated else np.repeat(waveform.snapped(receiver.times), 2).reshape(-1, 2)
         if base and times.max() > waveform.corners[0] + 0.5 / base * (1 + 1e-9):
@@ -127,7 +127,7 @@ class Channels:
                 f"A gate closes at {times.max():g} s, after the next pulse of a base frequency of {base:g} Hz has "
                 "begun. Check the base frequency, and that the times are in seconds."
             )
-        made = (Gate(waveform, number, opens, closes, rate, poles, base) for opens, closes in times.tolist())
+        made = (Gate(waveform, digest, opens, closes, rate, poles, base) for opens, closes in times.tolist())
         return [self._known.setdefault(gate, gate) for gate in made]
 
     def _waveform(self, given: Any) -> Waveform:

@@ -97,7 +97,7 @@ class SourceTerms:
         if getattr(type(source), "Mejs", None) is LineCurrent.Mejs and on_edges:
             own.Mejs = lambda _: wire_currents(mesh, source.location, source.current)
         elif getattr(type(source), "Mfjs", None) is LineCurrent.Mfjs and not on_edges:
-            own.Mfjs = lambda _: _along_wire(mesh, source, LineCurrent.Mfjs(own, simulation))
+            own.Mfjs = lambda _: _along_wire(mesh, source, type(source).Mfjs(own, simulation))
 
         def term(name: str, size: int, evaluate: Callable, derive: Callable) -> SourceTerm:
             return SourceTerm(simulation, f"The {name} of a {type(source).__name__} source", size, evaluate, derive)

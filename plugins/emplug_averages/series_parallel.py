@@ -1,4 +1,4 @@
-"""A diagonal tensor: along each axis, slices of a coarse cell lie in series, and within a slice cells lie in parallel."""
+"""A diagonal tensor: along each axis a coarse cell's slices lie in series, and a slice's cells in parallel."""
 
 from collections.abc import Callable
 

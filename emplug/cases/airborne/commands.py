@@ -22,9 +22,7 @@ def check(path: Path) -> list[Path]:
     for row in case.prepared.left_out:
         print(f"Left out: {row['soundings']:,} soundings that are {row['rule']}.")
     needed = 2**29 + BYTES_PER_CELL * case.mesh.n_cells
-    print(
-        f"That needs about {needed / 2**30:.2g} GiB besides the memory budget, and {free_memory() / 2**30:.3g} GiB are free."
-    )
+    print(f"That needs about {needed / 2**30:.2g} GiB and the memory budget; {free_memory() / 2**30:.3g} GiB are free.")
     return []
 
 

@@ -1,18 +1,61 @@
 """Estimate every datum's error from a few soundings that are solved again on finer meshes."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from emplug.composite.tiles.fields import solve_tiles
 from emplug.composite.tiles.tile import Task, Tile, TileAnswer
+from emplug.errors import AccuracyWarning
 from emplug.runtime import threads
 
-_FINER = 1.5
+_FINER, _MARGIN = 1.5, 1.15
 # The error falls as about this power of the cells' size. Corners of bodies keep it below two.
 _ORDER = 1.7
 
 
-def estimate_errors(tiles: Sequence[Tile], answers: Sequence[TileAnswer], task: Task, count: int) -> list[np.ndarray]:
+def checked_error(
+    tiles: list[Tile],
+    answers: list[TileAnswer],
+    task: Task,
+    count: int,
+    tolerance: float,
+    refine: bool,
+    name: Callable[[int], str],
+) -> float:
+    """The largest error. With `refine`, tiles that miss the tolerance are replaced in both lists by finer ones.
+
+    Sources that miss it in the end are warned of, each by its `name`.
+    """
+    with threads.serial_blas():
+        errors = _estimates(tiles, answers, task, count)
+    poor = [n for n, own in enumerate(errors) if own.max() > tolerance]
+    if refine:
+        for n in poor:
+            factor = np.clip((_MARGIN * errors[n].max() / tolerance) ** (1 / _ORDER), 1.1, _FINER**1.5)
+            tiles[n], errors[n] = (
+                tiles[n].redesigned(task.ground, factor * tiles[n].fineness),
+                errors[n] / factor**_ORDER,
+            )
+        for n, answer in zip(poor, solve_tiles([tiles[n] for n in poor], task), strict=True):
+            answers[n] = answer
+    largest = float(max(own.max() for own in errors))
+    worst_first = sorted(
+        (-error, source) for n in poor for error, source in zip(errors[n], tiles[n].sources, strict=True)
+    )
+    if names := list(dict.fromkeys(name(source) for error, source in worst_first if -error > tolerance)):
+        warnings.warn(
+            f"The tiles of {len(names):,} soundings may be off by up to {100 * largest:.2g} %, over the tolerance of "
+            f"{100 * tolerance:.2g} %: {'; '.join(names[:5])}{' and more' * (len(names) > 5)}. The ground changes "
+            "sharply there. A smaller tolerance makes finer tiles.",
+            AccuracyWarning,
+            stacklevel=5,
+        )
+    return largest
+
+
+def _estimates(tiles: Sequence[Tile], answers: Sequence[TileAnswer], task: Task, count: int) -> list[np.ndarray]:
     """For each tile, its data's relative errors.
 
     The `count` tiles that layers explain least are each checked at their worst source. Other data get the largest
@@ -42,9 +85,3 @@ def estimate_errors(tiles: Sequence[Tile], answers: Sequence[TileAnswer], task: 
     for n, own in found.items():
         errors[n][masks[n]] = own
     return errors
-
-
-def refinement(error: float, tolerance: float) -> tuple[float, float]:
-    """How much finer a tile with this error should be, and the share of the error that is then left."""
-    factor = float(np.clip((1.15 * error / tolerance) ** (1 / _ORDER), 1.1, _FINER**1.5))
-    return factor, factor**-_ORDER

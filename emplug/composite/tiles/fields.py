@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+from tqdm import tqdm
 
-from emplug.composite.tiles.ground import Change, Ground, ModelGrid
+from emplug.composite.tiles.ground import Change, Ground
 from emplug.composite.tiles.sounding_tile import SoundingTile
 from emplug.composite.tiles.storage import Shelf
-from emplug.composite.tiles.tile import Tile, TileAnswer
+from emplug.composite.tiles.tile import Task, Tile, TileAnswer
 from emplug.engine.jacobian import RowBlock
 from emplug.errors import InputError
 from emplug.runtime import threads
@@ -24,19 +25,30 @@ def each_tile(work: Callable[[Any], Result], items: Sequence[Any], tiles: Sequen
         return threads.each(work, items)
 
 
+def solve_tiles(tiles: Sequence[Tile], task: Task, progress: bool = False) -> list[TileAnswer]:
+    """Each one's answer."""
+    with tqdm(total=len(tiles), unit="tile", disable=not progress, leave=False) as bar:
+
+        def solve(tile: Tile) -> TileAnswer:
+            answer = tile.solve(task)
+            bar.update()
+            return answer
+
+        return each_tile(solve, tiles, tiles)
+
+
 class TiledFields:
-    """What `TiledSimulation.fields` returns: the data, and each tile's rows of J. The fields themselves are not kept."""
+    """What `TiledSimulation.fields` returns: the data and each tile's rows of J, but no fields."""
 
     def __init__(
         self,
-        grid: ModelGrid,
         ground: Ground,
         tiles: Sequence[Tile],
         answers: Sequence[TileAnswer],
         maps: tuple[Any, Any],
         shelf: Shelf | None,
     ) -> None:
-        self._grid, self._ground, self._tiles, self._answers, self.shelf = grid, ground, tiles, answers, shelf
+        self._grid, self._ground, self._tiles, self._answers, self.shelf = ground.grid, ground, tiles, answers, shelf
         self._by_model, self._heights_by_model = maps
         self.data = self._joined([answer.values for answer in answers])
         self._sources = self._joined([tile.sources for tile in tiles]).astype(int)

@@ -166,7 +166,7 @@ def _column(ground: Ground, points: np.ndarray) -> Earth:
     x, y = ((np.searchsorted(n, points[:, a]) - 1).clip(0, len(n) - 2) for a, n in enumerate(ground.nodes[:2]))
     solid = ground.solid[:, y, x]
     means = np.exp(ground.logs[:, y, x].sum(axis=1) / np.maximum(solid.sum(axis=1), 1))
-    tops, values = [], []
+    tops, values = list[float](), list[float]()
     for layer in np.flatnonzero((solid.mean(axis=1) >= 0.5) & ~is_air(means))[::-1]:
         if not values or abs(np.log(means[layer] / values[-1])) > np.log(_ALIKE):
             tops.append(ground.nodes[2][layer + 1])

@@ -68,7 +68,7 @@ class Ground:
     """
 
     def __init__(self, grid: ModelGrid, conductivity: np.ndarray) -> None:
-        self.nodes, self.sigma = grid.nodes, grid.spread(conductivity.ravel("F"))
+        self.grid, self.nodes, self.sigma = grid, grid.nodes, grid.spread(conductivity.ravel("F"))
         self.horizontal = self.sigma[0] if len(self.sigma) == 1 else np.sqrt(self.sigma[0] * self.sigma[1])
         self.solid = 1.0 - is_air(self.horizontal)
         self.logs = np.log(self.horizontal) * self.solid

@@ -1,62 +1,36 @@
 """`emplug.TiledSimulation`."""
 
 import copy
-import dataclasses
-import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.constants import mu_0
 from simpeg import maps
 from simpeg.simulation import BaseSimulation
-from tqdm import tqdm
 
-from emplug.composite.tiles.checking import estimate_errors, refinement
-from emplug.composite.tiles.fields import TiledFields, each_tile
-from emplug.composite.tiles.general_tile import Recipe, general_tiles
+from emplug.composite.tiles.checking import checked_error
+from emplug.composite.tiles.fields import TiledFields, solve_tiles
 from emplug.composite.tiles.ground import Ground, ModelGrid
-from emplug.composite.tiles.plan import sounding_tiles
-from emplug.composite.tiles.soundings import coil_pairs
+from emplug.composite.tiles.planner import USUAL_TOLERANCE, Demand, Plan, Planner, named
 from emplug.composite.tiles.storage import Budget
-from emplug.composite.tiles.tile import Task, Tile, TileAnswer
+from emplug.composite.tiles.tile import Task, TileAnswer
 from emplug.engine.invertible import checked_vector, diagonal_weights
 from emplug.engine.jacobian import Jacobian
 from emplug.engine.model import fixed_inputs, read_materials, set_model
 from emplug.engine.state import PluggableSimulation
-from emplug.errors import AccuracyWarning, InputError, InsufficientMemoryError
+from emplug.errors import InputError, InsufficientMemoryError
 from emplug.interfaces.registry import resolve
 from emplug.interfaces.upscaler import Upscaler
 from emplug.numerics.materials import Materials
-from emplug.runtime import threads
 from emplug.runtime.memory import free_memory, parse_bytes
 from emplug.runtime.report import Report
 from emplug.simpeg_private import active_maps
 from emplug.survey import shapes
-from emplug.survey.bounds import check_locations, check_shape, labelled, mesh_box
-from emplug.survey.inductive import InductiveSurvey
-from emplug.survey.stage import has_gates
 
-_USUAL_TOLERANCE = 0.02
-# Meshes serve every model whose conductivity is within this factor of the one that they were designed for.
-_NEAR, _PLANS = 4.0, 3
-_DEFAULTS = {
-    "discretization": "mfv",
-    "linear_solver": "auto",
-    "stepper": "rational-krylov",
-    "basis": None,
-    "primary": None,
-}
 _OWN = "simulation", "tolerance", "upscaler", "heightMap", "checks", "report", "solve_tolerance", "progress"
+_SHARED = "mesh", "solver", "solver_opts", "memory_budget", "forward_only", "storeJ", "sigma", "rho", "t0"
 _SIMPEGS = "sensitivity_path", "counter", "verbose"
-
-
-@dataclasses.dataclass
-class _Plan:
-    logs: np.ndarray
-    tiles: list[Tile]
-    error: float | None = None
 
 
 class TiledSimulation(BaseSimulation):
@@ -99,7 +73,7 @@ class TiledSimulation(BaseSimulation):
     def __init__(
         self,
         simulation: Any,
-        tolerance: float = _USUAL_TOLERANCE,
+        tolerance: float = USUAL_TOLERANCE,
         *,
         upscaler: str | Upscaler = "series-parallel",
         heightMap: Any = None,
@@ -108,11 +82,11 @@ class TiledSimulation(BaseSimulation):
         if not isinstance(simulation, PluggableSimulation) or simulation.survey is None:
             raise InputError(f"A {type(simulation).__name__} cannot be tiled. Give one of emplug's, with a survey.")
         self.simulation: Any = simulation
-        self.tolerance, self.upscaler, self.heightMap, self.checks = tolerance, upscaler, heightMap, checks
+        self.upscaler: Any = upscaler
+        self.tolerance, self.heightMap, self.checks = tolerance, heightMap, checks
         self.report, self.progress = Report(), simulation.progress
         self.solve_tolerance: float | None = None
-        self._known: tuple[Hashable, InductiveSurvey | None] | None = None
-        self._plans: list[_Plan] = []
+        self._planner: Planner | None = None
         self._forget()
         super().__init__(survey=simulation.survey)
         self._check_settings()
@@ -157,7 +131,7 @@ class TiledSimulation(BaseSimulation):
             )
         if "muMap" in active_maps(self.simulation) or "muiMap" in active_maps(self.simulation):
             raise InputError("Tiles cannot invert for permeability. Give mu= as values.")
-        self.upscaler = resolve(self.upscaler, Upscaler)  # type: ignore[type-abstract]
+        self.upscaler = resolve(self.upscaler, Upscaler)
 
     def fields(self, m: Any = None) -> TiledFields:
         """Solve every tile, and keep its rows of J if the simulation has a map."""
@@ -203,17 +177,17 @@ class TiledSimulation(BaseSimulation):
 
     def key(self) -> Hashable:
         """As `FDEMSimulation.key`. Meshes for a far model may be new, so its data repeat only within the tolerance."""
-        return self._survey_key()[0], fixed_inputs(self.simulation), *map(id, self._maps())
+        return self._current_planner().demand.key, fixed_inputs(self.simulation), *map(id, self._maps())
 
     def settle(self, m: Any = None) -> None:
         """Design the meshes for the model `m`, unless those of a near model serve."""
         self._set(m)
         if self._last is None or not self._is_last(self._signature(), False):
-            self._planned(read_materials(self.simulation, self._own_model()))
+            self._planned()
 
     def split(self, count: int) -> list[list[int]]:
         """Part the sources into so many groups of neighbours, for `DistributedSimulation`. Call `settle` first."""
-        order = list(dict.fromkeys(n for tile in self._plans[0].tiles for n in tile.sources.tolist()))
+        order = list(dict.fromkeys(n for tile in self._current_planner().plans[0].tiles for n in tile.sources.tolist()))
         places = [shapes.key(s) if shapes.of(s) else n for n, s in enumerate(self.survey.source_list)]
         ranks = {place: n for n, place in enumerate(dict.fromkeys(places[n] for n in order))}
         groups: dict[int, list[int]] = {}
@@ -227,22 +201,8 @@ class TiledSimulation(BaseSimulation):
         other.simulation = self.simulation.part(indices)
         if self.heightMap is not None:
             other.heightMap = maps.Projection(self.survey.nSrc, chosen) * self.heightMap
-        counts = np.array([source.nD for source in self.survey.source_list])
-        places, shifts = np.full(len(counts), -1), np.zeros(len(counts), int)
-        places[chosen] = np.arange(len(chosen))
-        shifts[chosen] = np.cumsum(counts[chosen]) - np.cumsum(counts)[chosen]
-
-        def renumbered(tile: Tile) -> Tile:
-            own = tile.kept(places[tile.sources] >= 0)
-            own.data, own.sources = own.data + shifts[own.sources], places[own.sources]
-            return own
-
-        plans = self._plans if self._known and self._known[0] == self._survey_key()[0] else []
-        other._known = other._survey_key()
-        other._plans = [
-            _Plan(plan.logs, [renumbered(t) for t in plan.tiles if places[t.sources].max() >= 0], plan.error)
-            for plan in plans
-        ]
+        plans = self._current_planner().plans_for(self.survey, chosen)
+        other._planner = Planner(Demand.of(other.simulation, self.tolerance, self.upscaler), plans)
         return other
 
     def check(self, m: Any = None) -> float:
@@ -258,19 +218,16 @@ class TiledSimulation(BaseSimulation):
             The largest estimated relative error of a datum.
         """
         self._set(m)
-        plan, ground = self._planned(read_materials(self.simulation, self._own_model()))
-        task = Task(ground, self.upscaler, 1e-3, self._raised(), None)  # type: ignore[arg-type]
-        self._checked(plan, self._answers(plan.tiles, task), task, refine=False)
-        self.report.error_estimate = plan.error
-        return plan.error or 0.0
+        plan, ground, _ = self._planned()
+        task = Task(ground, self.upscaler, 1e-3, self._raised(), None)
+        answers = solve_tiles(plan.tiles, task, self.progress)
+        self.report.error_estimate = error = self._error(plan, answers, task, refine=False)
+        return error
 
     def _set(self, m: Any) -> None:
         self._check_settings()
         if m is not None:
             set_model(self.simulation, m)
-
-    def _own_model(self) -> np.ndarray | None:
-        return None if self.model is None else self.model.copy()
 
     def _maps(self) -> list[Any]:
         return [*active_maps(self.simulation).values(), self.heightMap]
@@ -278,38 +235,12 @@ class TiledSimulation(BaseSimulation):
     def _raised(self) -> np.ndarray | None:
         return None if self.heightMap is None else np.asarray(self.heightMap * self.model, float)
 
-    def _survey_key(self) -> tuple[Hashable, InductiveSurvey | None]:
-        """All but the conductivity that decides the meshes, and the survey for the tuned path if that serves."""
-        simulation, mesh = self.simulation, self.simulation.mesh
-        methods = {role: getattr(simulation, role) for role in _DEFAULTS if getattr(simulation, role, None) is not None}
-        usual = all(m.name == _DEFAULTS[role] and m.options == type(m)().options for role, m in methods.items())
-        plain = np.all(simulation.mu == mu_0) and getattr(simulation, "permittivity", None) is None
-        tuned = (
-            usual and plain and getattr(simulation, "time_steps", None) is None and self.upscaler.least_components < 6
-        )  # type: ignore[union-attr]
-        survey = InductiveSurvey.of(self.survey, getattr(simulation, "t0", 0.0)) if tuned else None
-        if survey is not None and self._known and self._known[1] and survey.key == self._known[1].key:
-            survey = self._known[1]
-        settings = (
-            self.tolerance,
-            repr(self.upscaler),
-            *map(repr, methods.values()),
-            mesh.n_cells,
-            mesh_box(mesh).tobytes(),
-        )
-        if survey is not None:
-            return (settings, survey.key, *(h.tobytes() for h in mesh.h)), survey
-        more = (getattr(simulation, name, None) for name in ("mu", "permittivity", "time_steps"))
-        return (settings, self._general_key(), *(np.asarray(x, float).tobytes() for x in more)), None
-
-    def _general_key(self) -> Hashable:
-        def state(thing: Any) -> tuple:
-            return tuple(v.tobytes() if isinstance(v, np.ndarray) else repr(v) for v in vars(thing).values())
-
-        if not has_gates(self.survey):
-            return self.simulation.key()[2]  # type: ignore[index]
-        listed = self.survey.source_list
-        return tuple((shapes.key(s), state(s.waveform), *map(state, s.receiver_list)) for s in listed)
+    def _current_planner(self) -> Planner:
+        """The last one, unless the survey, the mesh or a setting has changed."""
+        demand = Demand.of(self.simulation, self.tolerance, self.upscaler)
+        if self._planner is None or self._planner.demand.key != demand.key:
+            self._planner = Planner(demand)
+        return self._planner
 
     def _signature(self) -> tuple:
         return self.key(), self._maps(), None if self.model is None else self.model.tobytes()
@@ -319,45 +250,11 @@ class TiledSimulation(BaseSimulation):
             return False
         return self._last[0][0] == signature and (self._last[0][1] or 0) <= (self.solve_tolerance or 0)
 
-    def _planned(self, materials: Materials) -> tuple[_Plan, Ground]:
+    def _planned(self) -> tuple[Plan, Ground, Materials]:
         if self._grid is None or self._grid.mesh is not self.simulation.mesh:
             self._grid = ModelGrid(self.simulation.mesh)
-        if materials.conductivity.values.shape[1] == 6:
-            raise InputError("Tiles take a conductivity along the axes, not a full tensor. Use the simulation itself.")
-        ground, known = Ground(self._grid, materials.conductivity.values), self._survey_key()
-        if self._known is None or known[0] != self._known[0]:
-            self._check_inside()
-            self._known, self._plans = known, []
-        distances = [abs(plan.logs - ground.logs).max() for plan in self._plans]
-        if min(distances, default=np.inf) <= np.log(_NEAR):
-            self._plans.insert(0, self._plans.pop(int(np.argmin(distances))))
-            return self._plans[0], ground
-        fineness, survey = np.sqrt(_USUAL_TOLERANCE / self.tolerance), known[1]
-        with threads.serial_blas():
-            if survey is not None and len(survey.pair):
-                tiles: Any = sounding_tiles(survey, coil_pairs(survey, ground, self._named), ground, fineness)
-            else:
-                fixed = {"mu": 1 / materials.inverse_permeability.values} if np.any(self.simulation.mu != mu_0) else {}
-                fixed |= {"permittivity": materials.permittivity.values} if materials.permittivity else {}
-                recipe = Recipe.of(self.simulation, {n: self._grid.spread(v.ravel("F")) for n, v in fixed.items()})
-                tiles = general_tiles(self.survey, recipe, ground, fineness)
-        self._plans = [_Plan(ground.logs.astype(np.float16), tiles), *self._plans][:_PLANS]
-        return self._plans[0], ground
-
-    def _check_inside(self) -> None:
-        box = mesh_box(self.simulation.mesh)
-        for n, (source, label, listed) in enumerate(labelled(self.survey)):
-            label = self._named(n) if hasattr(source, "name") else label
-            check_shape(box, source, label)
-            for receiver, _ in listed:
-                check_locations(box, np.reshape(receiver.locations, (-1, 3)), f"A receiver of {label}")
-
-    def _named(self, n: int) -> str:
-        source = self.survey.source_list[n]
-        if shapes.of(source) is None:
-            return f"Source {n} at {source.frequency:g} Hz"
-        place = ", ".join(f"{x:.10g}" for x in np.round(np.atleast_2d(source.location).mean(axis=0), 1))
-        return f"{getattr(source, 'name', f'Source {n}')} at ({place})"
+        materials = read_materials(self.simulation, None if self.model is None else self.model.copy())
+        return *self._current_planner().plan(self.simulation, self._grid, materials), materials
 
     def _with_rows(self, m: Any, f: Any) -> TiledFields:
         if not self.simulation.needs_model:
@@ -368,24 +265,21 @@ class TiledSimulation(BaseSimulation):
         self._set(m)
         if self._is_last(signature := self._signature(), rows):
             return self._last[1]  # type: ignore[index]
-        self._last, model, report = None, self._own_model(), Report()
+        self._last, report = None, Report()
         with report.stage("meshes"):
-            plan, ground = self._planned(materials := read_materials(self.simulation, model))
-        task = Task(ground, self.upscaler, self.solve_tolerance, self._raised(), self._shelf() if rows else None)  # type: ignore[arg-type]
+            plan, ground, materials = self._planned()
+        task = Task(ground, self.upscaler, self.solve_tolerance, self._raised(), self._shelf() if rows else None)
         with report.stage("tiles"):
-            answers = self._answers(plan.tiles, task)
+            answers = solve_tiles(plan.tiles, task, self.progress)
         if plan.error is None and self.checks and self.solve_tolerance is None and answers:
             with report.stage("checks"):
-                self._checked(plan, answers, task, refine=True)
-        raising = None if self.heightMap is None else sp.csr_array(self.heightMap.deriv(model))
-        derivatives = materials.conductivity.jacobian, raising
-        fields = TiledFields(self._grid, ground, list(plan.tiles), answers, derivatives, task.shelf)  # type: ignore[arg-type]
+                plan.error = self._error(plan, answers, task, refine=True)
+        raising = None if self.heightMap is None else sp.csr_array(self.heightMap.deriv(self.model))
+        fields = TiledFields(ground, list(plan.tiles), answers, (materials.conductivity.jacobian, raising), task.shelf)
         if not np.isfinite(fields.data).all():
             raise InputError("A tile gave NaN or infinity. Look for extreme conductivities, or a coil on its receiver.")
-        self._last, self.report = (
-            ((signature, self.solve_tolerance), fields),
-            self._reported(report, plan, answers, task),
-        )
+        self._last = (signature, self.solve_tolerance), fields
+        self.report = self._reported(report, plan, answers, task)
         return fields
 
     def _shelf(self) -> Any:
@@ -394,46 +288,15 @@ class TiledSimulation(BaseSimulation):
             self._budget = Budget(min(free_memory() / 2, 2**32) if wanted is None else parse_bytes(wanted))
         return self._budget.shelf()
 
-    def _answers(self, tiles: Sequence[Tile], task: Task) -> list[TileAnswer]:
-        with tqdm(total=len(tiles), unit="tile", disable=not self.progress, leave=False) as bar:
+    def _error(self, plan: Plan, answers: list[TileAnswer], task: Task, refine: bool) -> float:
+        settings = max(self.checks, 1), self.tolerance, refine
+        return checked_error(plan.tiles, answers, task, *settings, lambda n: named(self.survey, n))
 
-            def solve(tile: Tile) -> TileAnswer:
-                answer = tile.solve(task)
-                bar.update()
-                return answer
-
-            return each_tile(solve, tiles, tiles)
-
-    def _checked(self, plan: _Plan, answers: list[TileAnswer], task: Task, refine: bool) -> None:
-        """Refine the tiles that miss the tolerance, in `plan` and in `answers`, and warn of those that still do."""
-        with threads.serial_blas():
-            errors = estimate_errors(plan.tiles, answers, task, max(self.checks, 1))
-        poor = [n for n, own in enumerate(errors) if own.max() > self.tolerance]
-        for n in poor if refine else ():
-            factor, left = refinement(errors[n].max(), self.tolerance)
-            plan.tiles[n], errors[n] = (
-                plan.tiles[n].redesigned(task.ground, factor * plan.tiles[n].fineness),
-                left * errors[n],
-            )
-        for n, answer in zip(poor, self._answers([plan.tiles[n] for n in poor] * refine, task), strict=False):
-            answers[n] = answer
-        plan.error = float(max(own.max() for own in errors))
-        missed = sorted((-e, s) for n in poor for e, s in zip(errors[n], plan.tiles[n].sources, strict=True))
-        if names := list(dict.fromkeys(self._named(s) for e, s in missed if -e > self.tolerance)):
-            warnings.warn(
-                f"The tiles of {len(names):,} sources may be off by up to {100 * plan.error:.2g} %, over the tolerance of "
-                f"{100 * self.tolerance:.2g} %: {'; '.join(names[:5])}{' and more' * (len(names) > 5)}. The ground "
-                "changes sharply there. A smaller tolerance makes finer tiles.",
-                AccuracyWarning,
-                stacklevel=5,
-            )
-
-    def _reported(self, report: Report, plan: _Plan, answers: list[TileAnswer], task: Task) -> Report:
-        tuned, cells = self._known and self._known[1], [tile.cells for tile in plan.tiles] or [0]
-        own = {role: method.name for role in _DEFAULTS if (method := getattr(self.simulation, role, None))}
-        report.methods = {"tiles": "tuned" if tuned else "general", "upscaler": task.upscaler.name} | (
-            {} if tuned else own
-        )
+    def _reported(self, report: Report, plan: Plan, answers: list[TileAnswer], task: Task) -> Report:
+        assert self._planner is not None
+        demand, cells = self._planner.demand, [tile.cells for tile in plan.tiles] or [0]
+        report.methods = {"tiles": "tuned" if demand.soundings else "general", "upscaler": task.upscaler.name}
+        report.methods |= {} if demand.soundings else {role: method.name for role, method in demand.methods.items()}
         steps, spilt = max((answer.steps for answer in answers), default=0), task.shelf and task.shelf.on_disk
         report.details["tiles"] = (
             f"{len(plan.tiles):,} of {min(cells):,} to {max(cells):,} cells, at most {steps} steps"
@@ -442,9 +305,6 @@ class TiledSimulation(BaseSimulation):
         report.unknowns = report.fine_unknowns = 3 * max(cells)
         report.error_estimate, report.stored_bytes = plan.error, task.shelf.in_memory if task.shelf else 0
         return report
-
-
-_SHARED = "mesh", "solver", "solver_opts", "memory_budget", "forward_only", "storeJ", "sigma", "rho", "t0"
 
 
 class _Stored:

@@ -54,7 +54,7 @@ class SoundingTile:
         box, levels = np.array([corners[:, 0].min(axis=0), corners[:, 1].max(axis=0)]), sorted(p.level for p in used)
         level, span = min(levels[len(levels) // 2], box[0, 2]), max(pair.span for pair in used)
         limit = _FURTHEST * (box[1, 2] - level + span + size / 10) if band.in_frequency else np.inf
-        need = Footprint(box, level, size, band.seconds, limit)
+        need = Footprint(box, level, size, band.seconds, limit, not band.in_frequency)
         nodes, deep = tile_nodes(ground.nodes, ground.horizontal, ground.surface, need, fineness)
         self._origin = np.r_[box[:, :2].mean(axis=0), level]
         self.nodes = tuple(x - start for x, start in zip(nodes, self._origin, strict=True))
@@ -181,7 +181,7 @@ def _telling_edges(rows: np.ndarray, mass: np.ndarray, tolerance: float | None) 
         return None
     shares = readings.largest_shares(rows, mass)
     ranked = np.sort(shares)
-    return shares >= ranked[min(np.searchsorted(np.cumsum(ranked), tolerance), len(ranked) - 1)]
+    return shares >= ranked[min(int(np.searchsorted(np.cumsum(ranked), tolerance)), len(ranked) - 1)]
 
 
 class _Rows(NamedTuple):

@@ -93,7 +93,7 @@ def coil_pairs(survey: InductiveSurvey, ground: Ground, name: Callable[[int], st
         raise InputError(
             f"{name(source_of[n])} has its {('transmitter', 'receiver')[coil]} {levels[own] - centres[own, 2]:.3g} m "
             f"under the model's ground, which is at {levels[own]:.10g} m there. z is elevation: put it on or above the "
-            f"ground. Air must conduct no more than 1e-6 S/m. For a borehole or the sea, use the simulation without tiles."
+            "ground. Air is 1e-6 S/m or less. For a borehole or the sea, use the simulation without tiles."
         )
     # Where a column holds no ground, the nearest ground in elevation sets the scale.
     levels = np.where(np.isfinite(levels), levels, np.max(ground.surface, initial=ground.nodes[2][0]))

@@ -11,7 +11,7 @@ from emplug.io.tables import NUMBER
 
 
 class LineColumns(SurveyFormat):
-    """Nothing in such a file says what it is, so it is chosen for any file that comes with a system and fits no other."""
+    """Nothing in such a file says what it is, so it is taken for any that has a system and no other format."""
 
     name = "line-columns"
     summary = "Airborne line data as CSV or plain columns, read only with a `system`."

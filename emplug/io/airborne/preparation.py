@@ -135,7 +135,7 @@ def _from_high(survey: AirborneSurvey, max_height: float) -> np.ndarray:
         misses = [
             sounding.predict(np.array([s]), np.empty(0))[0] - chosen.values[n] for s in np.geomspace(1e-4, 10, 81)
         ]
-        residuals.append(min(misses, key=np.linalg.norm))  # type: ignore[arg-type]
+        residuals.append(min(misses, key=np.linalg.norm))
     return np.sqrt(np.mean(np.square(residuals), axis=0))
 
 

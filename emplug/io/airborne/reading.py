@@ -54,9 +54,9 @@ def airborne_survey(table: LineTable, keys: Keys) -> AirborneSurvey:
     needed = {
         name: numbers(name, default) for name, default in (("x", None), ("y", None), ("height", None), ("ground", 0))
     }
-    lines = table.flight_lines if places["line"] is None else table.texts(places["line"])
+    texts = table.flight_lines if places["line"] is None else table.texts(places["line"])
     lines = np.array(
-        [re.sub(r"(?<=^\d{1})[.,]0+$|(?<=\d\d)[.,]0+$", "", line) for line in lines or ["1"] * len(table.rows)]
+        [re.sub(r"(?<=^\d{1})[.,]0+$|(?<=\d\d)[.,]0+$", "", line) for line in texts or ["1"] * len(table.rows)]
     )
     useful = ~np.isnan(values).all(axis=1)
     useful &= _complete(table, needed, useful, lines, keys.get("skip_incomplete", bool, "true or false", False))
@@ -102,7 +102,7 @@ def _data(table: LineTable, own: PartColumns, null: float | None) -> tuple[np.nd
     values = own.scale * np.transpose([_values(table, column, null) for column in own.data])
     for n, column in enumerate(own.data):
         if (switch := table.find(re.sub("(?i)^DBDT_", "DBDT_INUSE_", table.names[column]))) not in (None, column):
-            values[table.values(switch) == 0, n] = np.nan  # type: ignore[arg-type]
+            values[table.values(switch) == 0, n] = np.nan
     errors = np.full(values.shape, np.nan)
     if own.errors:
         errors = np.transpose([_values(table, column, null) for column in own.errors])
@@ -122,7 +122,7 @@ def _check_explained(table: LineTable, keys: Keys, parts: list[PartColumns], oth
     for column in (n for n, pattern in enumerate(patterns) if pattern in like_data and n not in known):
         raise table.error(
             None,
-            f"{table.label(column)} looks like data, but the system does not explain it. Add it, or list it in `ignore`.",
+            f"{table.label(column)} looks like data, but the system does not explain it. Add it, or `ignore` it.",
         )
 
 

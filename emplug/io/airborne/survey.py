@@ -65,7 +65,7 @@ class AirborneSurvey:
         return f"<AirborneSurvey: {self.kept.sum():,} data of {len(self.places):,} soundings>"
 
     @property
-    def kept(self) -> np.ndarray:
+    def kept(self) -> Any:
         """True where there is a value, shaped (n, channels)."""
         return ~np.isnan(self.values)
 

@@ -1,4 +1,4 @@
-"""Geosoft's and Aarhus Workbench's XYZ files. Both have comments that begin with a slash, the last naming the columns."""
+"""Geosoft's and Aarhus Workbench's XYZ files. Comments begin with a slash, and one names the columns."""
 
 import re
 from pathlib import Path
@@ -61,15 +61,15 @@ def _table(path: Path, aarhus: bool) -> LineTable:
     width = max((n + 1 for n, cell in enumerate(rows[0]) if cell), default=0)
     # If no comment has a name for each value, the longest is taken, and the table says which row differs from it.
     fitting = [title for title in titles if len(title[1]) == width] or sorted(titles, key=lambda title: len(title[1]))
-    line, names = fitting[-1] if fitting and len(fitting[-1][1]) > width / 2 else (numbers[0], [""] * width)
-    notes, nulls = _notes([text for n, text in comments if n != line]) if aarhus else {}, {}
+    header, names = fitting[-1] if fitting and len(fitting[-1][1]) > width / 2 else (numbers[0], [""] * width)
+    notes, nulls = _notes([text for n, text in comments if n != header]) if aarhus else {}, {}
     try:
         nulls = {None: float(notes["DUMMY"].replace(",", "."))} if "DUMMY" in notes else {}
     except ValueError:
         if notes["DUMMY"].lower() not in ("*", "nan"):
             raise InputError(f"{path}: its DUMMY, {notes['DUMMY']!r:.40}, is not a number. Mend the header.") from None
     separator = ";" if any(";" in text for _, text in comments[-1:]) else ","
-    return LineTable(path, names, rows, numbers, line, flights if flight else None, nulls, {}, notes, separator)  # type: ignore[arg-type]
+    return LineTable(path, names, rows, numbers, header, flights if flight else None, nulls, {}, notes, separator)  # type: ignore[arg-type]
 
 
 def _notes(comments: list[str]) -> dict[str, str]:

@@ -45,9 +45,9 @@ def coupling(source: Coil, receiver: Coil, heights: float) -> np.ndarray:
         first, second = j0(np.outer(distances, k)), j1(np.outer(distances, k))
         sums = k * (factors[0] @ first + factors[1] @ second) + factors[2] @ first + factors[3] @ second
         return mu_0 / (4 * np.pi) * _STEP * k**2 * sums
-    (base, first, second), factors = _filter(), np.array(factors)[:, :, None]
+    (base, first, second), (a, b, c, d) = _filter(), np.array(factors)[:, :, None]
     k = base / distances[:, None]
-    weights = (factors[0] * first + factors[1] * second + (factors[2] * first + factors[3] * second) / k) * (k / base)
+    weights = (a * first + b * second + (c * first + d * second) / k) * (k / base)
     return mu_0 / (4 * np.pi) * WAVENUMBERS**2 * _gathered(k.ravel(), weights.ravel())
 
 

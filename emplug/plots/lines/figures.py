@@ -62,7 +62,7 @@ def line(summary: LineSummary, own: np.ndarray) -> Figure:
             else "T"
             if instrument.parts[instrument.part[channels][0]].field == "B"
             else "V/(A m^4)"
-        )  # type: ignore[union-attr]
+        )
         panel.set_ylabel(f"{name:.20} ({unit})", parse_math=False)
     columns = summary.columns[own]
     edges = np.r_[along[0] - 1, (along[:-1] + along[1:]) / 2, along[-1] + 1].repeat(2)[1:-1]

@@ -22,7 +22,8 @@ _PAGE = """<!DOCTYPE html>
 <title>{title}</title><style>{style} img {{ max-width: 100%; }}</style></head><body>
 <nav><a href="#top">Summary</a> <a href="#misfit">Misfit</a> <a href="#slices">Depth slices</a>
 <a href="#lines">Lines</a> <a href="#left-out">Left out</a> <a href="#settings">Settings</a></nav>
-<main><header class="{verdict}"><h1>{title}</h1><p id="status">{status}</p><dl id="figures">{numbers}</dl>{notes}</header>
+<main><header class="{verdict}"><h1>{title}</h1><p id="status">{status}</p>
+<dl id="figures">{numbers}</dl>{notes}</header>
 <section id="misfit"><h2>Misfit</h2>
 <p>Each rms is the root mean square of (observed &minus; predicted) / error over the data that were kept, with no other
 weights. Iteration 0 is the starting model, simulated in 3D.</p>{misfits}
@@ -39,11 +40,7 @@ def write_line_report(path: Path, summary: LineSummary) -> Path:
     facts, survey, squares = summary.facts, summary.observed, summary.squares
     names = list(dict.fromkeys(survey.lines.tolist()))
     drawn = [names[n] for n in np.unique(np.linspace(0, len(names) - 1, min(len(names), MOST_LINES)).astype(int))]
-    lines = [
-        f"<details{' open' * (n == 0)}><summary>Line {shown(name)}: rms {np.sqrt(squares[survey.lines == name].mean()):.2f}"
-        f"</summary>{_picture(figures.line(summary, np.flatnonzero(survey.lines == name)), 'Profiles and sections')}</details>"
-        for n, name in enumerate(drawn)
-    ]
+    lines = [_line(summary, name, n == 0) for n, name in enumerate(drawn)]
     notes = "".join(f"<li>{shown(note)}</li>" for note in summary.notes)
     by_channel = zip(
         survey.instrument.channels, squares.count(axis=0), np.sqrt(squares.mean(axis=0)).filled(np.nan), strict=True
@@ -69,6 +66,12 @@ def write_line_report(path: Path, summary: LineSummary) -> Path:
     with atomic_write(path) as file:
         file.write(page.encode(errors="replace"))
     return path
+
+
+def _line(summary: LineSummary, name: str, opened: bool) -> str:
+    own = np.flatnonzero(summary.observed.lines == name)
+    title = f"<summary>Line {shown(name)}: rms {np.sqrt(summary.squares[own].mean()):.2f}</summary>"
+    return f"<details{' open' * opened}>{title}{_picture(figures.line(summary, own), 'Profiles, sections')}</details>"
 
 
 def _numbers(summary: LineSummary) -> list[tuple[str, str, str]]:

@@ -48,7 +48,7 @@ class LineSummary:
     notes: Sequence[str] = ()
 
     @functools.cached_property
-    def squares(self) -> np.ndarray:
+    def squares(self) -> Any:
         """Of the normalised residuals, masked where there is no datum."""
         return np.ma.masked_invalid(((self.predicted - self.observed.values) / self.observed.errors) ** 2)
 

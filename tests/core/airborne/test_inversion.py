@@ -139,10 +139,12 @@ def test_the_command_writes_its_results_and_names_stay_text(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_example_recovers_its_dip(tmp_path):
+def test_the_example_finds_the_top_of_its_dike_and_the_side_that_it_dips_to(tmp_path):
     assert cli.main(["run", "--example", "airborne-dike", "--output", str(tmp_path)]) == 0
     folder = tmp_path / "airborne-dike/case-results"
     assert json.loads((folder / "inversion.json").read_text())["rms"] < 1.3
     x, y, _, depth, rho, _ = np.loadtxt(folder / "cells.csv", delimiter=",", skiprows=1).T
     shallow, deep = (np.average(x, weights=(abs(y) < 100) * (abs(depth - d) < 12) / rho**3) for d in (35, 80))
-    assert 20 < deep - shallow < 75
+    # The dike's middle is at x = 15 and 60 m there. A smooth model spreads it sideways at depth.
+    assert abs(shallow - 15) < 20
+    assert 40 < deep < 60 + 80 / 2

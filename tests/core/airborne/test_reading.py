@@ -248,7 +248,7 @@ def test_measured_files(published_data):
     assert (len(tellus.places), len(set(tellus.lines)), (tellus.heights > 120).sum()) == (11_456, 25, 399)
     darling = emplug.read_survey(published_data / "darling_skytem/twolines.dat", system=darling_system(published_data))
     assert darling.values.shape == (2600, 41)
-    assert darling.values[0, 0] == pytest.approx(-3047.6e-12, abs=0)
+    assert darling.values[0, 0] == pytest.approx(-3047.6e-12, rel=1e-12, abs=0)
     path = published_data / "wisconsin_skytem/skytem_processed_data.csv"
     assert len(emplug.read_survey(path, system=wisconsin_system(published_data)).places) == 400
     square = [(-0.02, 0), (-0.0199, 1), (-0.0101, 1), (-0.01, 0)]

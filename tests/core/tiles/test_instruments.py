@@ -8,6 +8,7 @@ from simpeg.electromagnetics import time_domain as tdem
 
 import emplug
 from emplug.survey.layered_soundings import layered_soundings
+from emplug.survey.stage import staged
 from tests import airborne
 from tests.airborne import GATES, OCTAGON, RAMP, SIGMA, TOPS
 
@@ -96,6 +97,23 @@ def test_simpegs_own_receivers_give_its_layered_data(kind, waveform):
     survey = tdem.Survey([tdem.sources.CircularLoop([receiver], [0, 0, 30], radius=12, current=3, waveform=waveform)])
     simpeg = tdem.Simulation1DLayered(survey=survey, thicknesses=np.diff(TOPS), sigma=SIGMA)
     np.testing.assert_allclose(tiled_data(survey, t0=-2e-3), simpeg.dpred(None), rtol=5e-3)
+
+
+def test_the_stage_turns_a_step_off_decay_into_gates():
+    survey = airborne.LOOP.survey([0, 0, 35], 90)
+    source, (readings, stage) = survey.source_list[0], staged(survey)
+    decay = layered_data(readings)
+    assert (len(decay) > 20, source.receiver_list[0].nD) == (True, 7)
+    np.testing.assert_allclose(stage @ decay, layered_data(survey), rtol=2e-3)
+
+
+def test_the_ordinary_simulation_gives_ppm_and_the_secondary_h():
+    mesh, sigma = airborne.block()
+    ppm, place = airborne.BIRD.survey([5, 5, 30], 90), [(1.0, 5, 30)]
+    kinds = fdem.receivers.PointMagneticFluxDensitySecondary, fdem.receivers.PointMagneticFieldSecondary
+    plain = fdem.Survey([fdem.sources.MagDipole([kind(place, "z", "imag") for kind in kinds], 900, [9, 5, 30])])
+    (b, h), found = (emplug.FDEMSimulation(mesh, survey, sigma=sigma).dpred() for survey in (plain, ppm))
+    assert (b / h / mu_0, found[1] * (-1e-7 / 8**3) / (1e6 * b)) == pytest.approx((1, 1), rel=1e-4)
 
 
 def test_a_total_field_has_the_free_space_one_in_it():

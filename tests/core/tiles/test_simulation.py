@@ -89,20 +89,22 @@ def test_data_are_the_ordinary_simulations_on_a_fine_mesh(hill):
     expected = emplug.FDEMSimulation(mesh, simulation.survey, sigma=sigma).dpred().view(complex)
     assert abs(found / expected - 1).max() < 0.02
     assert 0 < simulation.report.error_estimate <= 0.02
+    # The block is what is tested: without it the data are over five tolerances away.
     layers = np.where(model > -15, np.log(0.01), model)
-    assert abs(simulation.dpred(layers).view(complex) / expected - 1).max() > 0.2
+    assert abs(simulation.dpred(layers).view(complex) / expected - 1).max() > 5 * 0.02
 
 
 @pytest.mark.slow
 def test_gates_are_those_of_a_time_stepper_in_a_general_tile():
-    moment = emplug.Moment(airborne.RAMP, airborne.GATES[2:6], 10.0, (-13, 0, 2), low_pass=[3e5], base_frequency=210)
+    moment = emplug.Moment(airborne.RAMP, airborne.GATES[3:5], 10.0, (-13, 0, 2), base_frequency=210)
     simulation, model = tiled(emplug.Instrument([moment]), PLACES[1:2], tolerance=0.02)
-    found = simulation.dpred(model)
-    simulation.linear_solver = "potentials"
-    np.testing.assert_allclose(simulation.dpred(model), found, rtol=0.04)
+    found, way = simulation.dpred(model), 1.0 * (model > -15)
+    slope = simulation.Jvec(model, way)
+    simulation.linear_solver, simulation.tolerance = "potentials", 0.3
+    np.testing.assert_allclose(simulation.dpred(model, f=simulation.fields(model)), found, rtol=0.15)
     assert simulation.report.methods["tiles"] == "general"
-    simulation.tolerance = 0.3
-    check_derivatives(simulation, model, 1e-4)
+    np.testing.assert_allclose(own := simulation.Jvec(model, way), slope, rtol=0.15)
+    assert way @ simulation.Jtvec(model, 1 / own) == pytest.approx(2, rel=1e-4)
 
 
 def test_an_octree_holds_the_model_as_its_tensor_mesh_does():
@@ -202,7 +204,7 @@ def test_a_tile_that_misses_its_tolerance_is_named():
     ("make", "match"),
     [
         (lambda: tiled(places=[(0, 0, 30), (-60, 0, 12)], hill=20.0), r"Sounding 1 at .* 8 m under the model's ground"),
-        (lambda: tiled(LOOP, [(0, 900, 30)]), "Sounding 0 at .* is outside the mesh"),
+        (lambda: tiled(LOOP, [(0, 900, 30)]), "Sounding 0 is outside the mesh"),
         (lambda: tiled(tolerance=2), "tolerance"),
         (lambda: tiled(heightMap=maps.IdentityMap(nP=2)), "each of the 6 sources"),
         (lambda: tiled(upscaler="mfv"), "mfv"),

@@ -36,7 +36,7 @@ def sounding_tiles(
             local = np.repeat(np.arange(len(group)), np.diff(starts)[group])
             read = Readings(local, places[survey.channel[own]], survey.scale[own], survey.offset[own])
             jobs.append(([pairs[pair] for pair in group], band, sizes[group].min(), own, survey.source[own], read))
-    return threads.each(lambda job: SoundingTile(*job, ground, fineness), jobs)  # type: ignore[call-arg]
+    return threads.each(lambda job: SoundingTile(*job, ground, fineness), jobs)
 
 
 def _top_conductivity(ground: Ground, centres: np.ndarray, levels: np.ndarray) -> np.ndarray:
