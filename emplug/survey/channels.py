@@ -17,7 +17,7 @@ from emplug.survey.waveform import Waveform
 # Readings to a decade, and the decades that they reach before and after the gates. They are tried in turn.
 _LADDER = {
     False: ((3.0, 1.5, 1.25), (3.5, 2.0, 1.5), (4.0, 2.5, 2.5), (4.5, 3.5, 3.5), (5.0, 4.5, 4.5)),
-    True: ((8.0, 0.5, 1.0), (10.0, 1.5, 2.0), (10.0, 3.0, 3.0), (12.0, 5.0, 4.0)),
+    True: ((8.0, 0.5, 1.0), (10.0, 1.5, 2.0), (12.0, 2.0, 4.0)),
 }
 _FIT_ERROR = 3e-4
 _TAUS = 10.0 ** np.arange(-14, 6.01, 0.05)
@@ -147,10 +147,11 @@ def fit(gates: tuple[Gate, ...], in_time: bool) -> tuple[np.ndarray, np.ndarray]
         weights, errors = zip(*(_fitted(gate, modes) for gate in gates), strict=True)
         if max(errors) < _FIT_ERROR:
             return times, np.array(weights)
+    cure = "use the default methods" if in_time else "give it a width or a low-pass filter"
     worst = gates[int(np.argmax(errors))]
     raise InputError(
         f"The gate from {worst.opens:g} to {worst.closes:g} s lies too close to a change of the current to be "
-        "simulated. Leave it out, or give it a width or a low-pass filter."
+        f"simulated{' by a time stepper' * in_time}. Leave it out, or {cure}."
     )
 
 

@@ -122,7 +122,7 @@ def scaled_jacobian(forward, transpose, only=lambda *arguments: True):
 
 
 def test_a_source_that_is_too_strong():
-    fails(with_system("right_hand_side", times(1.05)), "test_data_are_right", "The data are")
+    fails(with_system("right_hand_side", times(1.05)), "test_data_are_right", "% off, above")
 
 
 def test_a_secondary_field_that_is_too_weak():
@@ -264,7 +264,7 @@ def test_a_primary_field_that_is_too_strong():
         background.read = lambda *arguments: 1.06 * right(*arguments)
         return background
 
-    fails(suite(testing.PrimaryFieldSuite, changed("hankel", prepare=prepare)), "test_data_are_right", "The data are")
+    fails(suite(testing.PrimaryFieldSuite, changed("hankel", prepare=prepare)), "test_data_are_right", "% off, above")
 
 
 @pytest.mark.parametrize(
@@ -286,7 +286,7 @@ def test_a_subclass_with_a_survey_of_its_own_is_judged_on_that_survey():
 
     suite(testing.DiscretizationSuite, "a-phi-j", simulation=simulation).test_data_are_right()
     faulty = suite(testing.DiscretizationSuite, "a-phi-j", simulation=simulation, accuracy=0.001)
-    fails(faulty, "test_data_are_right", "The data are")
+    fails(faulty, "test_data_are_right", "% off, above")
 
 
 @pytest.mark.parametrize(

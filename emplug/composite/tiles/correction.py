@@ -9,12 +9,12 @@ import numpy as np
 from emplug.composite.tiles.ground import Change, Ground
 from emplug.design.tiles import window
 from emplug.numerics.eddy import layered, layered_mesh
-from emplug.numerics.eddy.grid import Grid
+from emplug.numerics.eddy.grid import TileGrid
 
 _AIR = 1e-8
 
 
-class Layers:
+class ReferenceLayers:
     """The model's layers under the elevation `level`, averaged with bell-shaped weights of this `radius`."""
 
     def __init__(self, model: tuple[np.ndarray, ...], centre: np.ndarray, radius: float, level: float) -> None:
@@ -53,7 +53,7 @@ class Layers:
         return weights @ values, by_layer.reshape(len(weights), *slopes.shape[1:]), -2 * (weights[:, 0] * k) @ values
 
     def on_grid(
-        self, sigma: np.ndarray, grid: Grid, amplitudes: np.ndarray, pairs: np.ndarray, shifts: np.ndarray
+        self, sigma: np.ndarray, grid: TileGrid, amplitudes: np.ndarray, pairs: np.ndarray, shifts: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The grid's flux, and its slopes by the layers' logarithms. The grid's z is measured from `level`."""
         z, tops = grid.nodes[2], self._tops - self.level

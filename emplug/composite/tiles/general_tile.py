@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from simpeg import maps
 
-from emplug.composite.tiles.ground import Change, Ground, Window, mesh_of
+from emplug.composite.tiles.ground import Change, Ground, ModelWindow, mesh_of
 from emplug.composite.tiles.tile import Task, TileAnswer
 from emplug.design.earth import Earth
 from emplug.design.meshes import design_mesh
@@ -78,7 +78,7 @@ class GeneralTile:
         mesh = design_mesh(self._survey()[0], _column(ground, points), fineness=min(fineness, 10))
         designed = mesh.nodes_x, mesh.nodes_y, mesh.nodes_z
         self.nodes = tuple(map(_on_model, designed, ground.nodes, points.T))
-        self._window = Window(ground.nodes, self.nodes, np.zeros(3))
+        self._window = ModelWindow(ground.nodes, self.nodes, np.zeros(3))
 
     @property
     def cells(self) -> int:
@@ -147,7 +147,7 @@ class _Products(NamedTuple):
     """No rows are kept: each product solves. A tile that did not fit the budget is set up again too."""
 
     solved: Callable[[], _Solved]
-    window: Window
+    window: ModelWindow
     stage: Any
 
     def times(self, change: Change) -> np.ndarray:

@@ -106,7 +106,7 @@ class Change:
         return self.sigma
 
 
-class Window:
+class ModelWindow:
     """The model's cells under a tile whose nodes are given from `origin`. Its outer cells reach to the tile's ends."""
 
     def __init__(self, model: tuple[np.ndarray, ...], nodes: tuple[np.ndarray, ...], origin: np.ndarray) -> None:

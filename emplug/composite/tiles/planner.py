@@ -66,7 +66,7 @@ def _survey_key(simulation: Any) -> Hashable:
 
 
 @dataclasses.dataclass
-class Plan:
+class TilePlan:
     """The tiles for a model with these logarithms, and their largest error once they have been checked."""
 
     logs: np.ndarray
@@ -77,10 +77,10 @@ class Plan:
 class Planner:
     """`plans` suit the `demand`, and the last one used comes first."""
 
-    def __init__(self, demand: Demand, plans: Sequence[Plan] = ()) -> None:
+    def __init__(self, demand: Demand, plans: Sequence[TilePlan] = ()) -> None:
         self.demand, self.plans = demand, list(plans)
 
-    def plan(self, simulation: Any, grid: ModelGrid, materials: Materials) -> tuple[Plan, Ground]:
+    def plan(self, simulation: Any, grid: ModelGrid, materials: Materials) -> tuple[TilePlan, Ground]:
         """That of the nearest model, or a new one."""
         if materials.conductivity.values.shape[1] == 6:
             raise InputError("Tiles take a conductivity along the axes, not a full tensor. Use the simulation itself.")
@@ -94,7 +94,7 @@ class Planner:
                 _check_inside(simulation)
             with threads.serial_blas():
                 tiles = self._tiles(simulation, grid, ground, materials)
-            self.plans = [Plan(logs.astype(np.float16), tiles), *self.plans][:_PLANS]
+            self.plans = [TilePlan(logs.astype(np.float16), tiles), *self.plans][:_PLANS]
         return self.plans[0], ground
 
     def _tiles(self, simulation: Any, grid: ModelGrid, ground: Ground, materials: Materials) -> list[Any]:
@@ -107,7 +107,7 @@ class Planner:
         recipe = Recipe.of(simulation, {name: grid.spread(values.ravel("F")) for name, values in fixed.items()})
         return general_tiles(simulation.survey, recipe, ground, fineness)
 
-    def plans_for(self, survey: Any, chosen: np.ndarray) -> list[Plan]:
+    def plans_for(self, survey: Any, chosen: np.ndarray) -> list[TilePlan]:
         """With the same meshes, for a survey that has only the `chosen` sources."""
         counts = np.array([source.nD for source in survey.source_list])
         places, shifts = np.full(len(counts), -1), np.zeros(len(counts), int)
@@ -119,7 +119,9 @@ class Planner:
             return own
 
         return [
-            Plan(plan.logs, [renumbered(tile) for tile in plan.tiles if places[tile.sources].max() >= 0], plan.error)
+            TilePlan(
+                plan.logs, [renumbered(tile) for tile in plan.tiles if places[tile.sources].max() >= 0], plan.error
+            )
             for plan in self.plans
         ]
 

@@ -12,7 +12,7 @@ from simpeg.simulation import BaseSimulation
 from emplug.composite.tiles.checking import checked_error
 from emplug.composite.tiles.fields import TiledFields, solve_tiles
 from emplug.composite.tiles.ground import Ground, ModelGrid
-from emplug.composite.tiles.planner import USUAL_TOLERANCE, Demand, Plan, Planner, named
+from emplug.composite.tiles.planner import USUAL_TOLERANCE, Demand, TilePlan, Planner, named
 from emplug.composite.tiles.storage import Budget
 from emplug.composite.tiles.tile import Task, TileAnswer
 from emplug.engine.invertible import checked_vector, diagonal_weights
@@ -250,7 +250,7 @@ class TiledSimulation(BaseSimulation):
             return False
         return self._last[0][0] == signature and (self._last[0][1] or 0) <= (self.solve_tolerance or 0)
 
-    def _planned(self) -> tuple[Plan, Ground, Materials]:
+    def _planned(self) -> tuple[TilePlan, Ground, Materials]:
         if self._grid is None or self._grid.mesh is not self.simulation.mesh:
             self._grid = ModelGrid(self.simulation.mesh)
         materials = read_materials(self.simulation, None if self.model is None else self.model.copy())
@@ -288,11 +288,11 @@ class TiledSimulation(BaseSimulation):
             self._budget = Budget(min(free_memory() / 2, 2**32) if wanted is None else parse_bytes(wanted))
         return self._budget.shelf()
 
-    def _error(self, plan: Plan, answers: list[TileAnswer], task: Task, refine: bool) -> float:
+    def _error(self, plan: TilePlan, answers: list[TileAnswer], task: Task, refine: bool) -> float:
         settings = max(self.checks, 1), self.tolerance, refine
         return checked_error(plan.tiles, answers, task, *settings, lambda n: named(self.survey, n))
 
-    def _reported(self, report: Report, plan: Plan, answers: list[TileAnswer], task: Task) -> Report:
+    def _reported(self, report: Report, plan: TilePlan, answers: list[TileAnswer], task: Task) -> Report:
         assert self._planner is not None
         demand, cells = self._planner.demand, [tile.cells for tile in plan.tiles] or [0]
         report.methods = {"tiles": "tuned" if demand.soundings else "general", "upscaler": task.upscaler.name}

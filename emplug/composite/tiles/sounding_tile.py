@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emplug.composite.tiles.correction import Layers
-from emplug.composite.tiles.ground import Change, Ground, Window, along_axes, operator_bytes
+from emplug.composite.tiles.correction import ReferenceLayers
+from emplug.composite.tiles.ground import Change, Ground, ModelWindow, along_axes, operator_bytes
 from emplug.composite.tiles.soundings import Band, CoilPair
 from emplug.composite.tiles.tile import Task, TileAnswer
 from emplug.design.tiles import Footprint, tile_nodes
 from emplug.errors import InputError
 from emplug.numerics.eddy import coils, lanczos, layered_mesh, readings
-from emplug.numerics.eddy.grid import Grid
+from emplug.numerics.eddy.grid import TileGrid
 from emplug.survey.inductive import coil_of, extent
 
 #: The relative change of the fields at which the iteration stops, unless an inversion loosens it.
@@ -58,9 +58,9 @@ class SoundingTile:
         nodes, deep = tile_nodes(ground.nodes, ground.horizontal, ground.surface, need, fineness)
         self._origin = np.r_[box[:, :2].mean(axis=0), level]
         self.nodes = tuple(x - start for x, start in zip(nodes, self._origin, strict=True))
-        self._window = Window(ground.nodes, self.nodes, self._origin)
+        self._window = ModelWindow(ground.nodes, self.nodes, self._origin)
         radius = np.ptp(box[:, :2], axis=0).max() / 2 + np.sqrt(size * (size + deep))
-        self._layers = Layers(ground.nodes, self._origin, radius, level)
+        self._layers = ReferenceLayers(ground.nodes, self._origin, radius, level)
 
     @property
     def cells(self) -> int:
@@ -79,7 +79,7 @@ class SoundingTile:
         """Upscale, solve for the coils' fields, read the receivers, and correct by the layers."""
         (_, shifts, weights), read, wanted = self._band, self._read, task.shelf is not None
         sigma, upscaling = self._window.upscaled(task.ground, task.upscaler, wanted)
-        grid = Grid(*self.nodes)
+        grid = TileGrid(*self.nodes)
         mass = grid.conductances(along_axes(sigma))
         pairs, raised, pair = self._placed(task.raised)
         columns, potentials, sources = self._potentials(grid, pairs, raised)
@@ -144,7 +144,7 @@ class SoundingTile:
         return pairs, distinct.imag, pair
 
     def _potentials(
-        self, grid: Grid, pairs: list[CoilPair], raised: np.ndarray, step: float = 0.0
+        self, grid: TileGrid, pairs: list[CoilPair], raised: np.ndarray, step: float = 0.0
     ) -> tuple[np.ndarray, np.ndarray, int]:
         """Each pair's two columns, the columns' potentials with the sources' first, and the number of those."""
         listed: dict[tuple[int, float], tuple[int, Any, float]] = {}
@@ -187,11 +187,11 @@ def _telling_edges(rows: np.ndarray, mass: np.ndarray, tolerance: float | None) 
 class _Rows(NamedTuple):
     """Rows by the conductances of the tile's edges, and by the sums of logarithms that make its layers."""
 
-    grid: Grid
-    window: Window
+    grid: TileGrid
+    window: ModelWindow
     upscaling: Callable[[], Any]
     stored: tuple[Callable[[], np.ndarray], np.ndarray | None, np.ndarray, np.ndarray]
-    layers: Layers
+    layers: ReferenceLayers
     by_layer: np.ndarray
 
     def times(self, change: Change) -> np.ndarray:

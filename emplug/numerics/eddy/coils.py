@@ -6,7 +6,7 @@ import numpy as np
 from scipy.constants import mu_0
 
 from emplug.numerics.eddy.compiled import kernel
-from emplug.numerics.eddy.grid import Grid, split
+from emplug.numerics.eddy.grid import TileGrid, split
 
 _GAUSS = 0.5 / np.sqrt(3)
 
@@ -21,7 +21,7 @@ class Coil(NamedTuple):
         return Coil(self.points + np.array([0, 0, metres]), self.vectors)
 
 
-def potential(grid: Grid, coil: Coil, blur: float, out: np.ndarray) -> None:
+def potential(grid: TileGrid, coil: Coil, blur: float, out: np.ndarray) -> None:
     """In T m. A coil within a cell of the ground is spread over `blur` metres, so that the edges can sample it."""
     _potential(grid.nodes, coil.points, mu_0 / (8 * np.pi) * coil.vectors, blur**2, out)
 

@@ -14,7 +14,7 @@ from emplug.numerics.eddy.compiled import kernel
 _LEAF, _SMALL = 24, 12
 
 
-class Fronts(NamedTuple):
+class FrontList(NamedTuple):
     """In the order of elimination. Front f has ``nodes[starts[f]:starts[f + 1]]``, the first `own[f]` its own."""
 
     nodes: np.ndarray
@@ -25,11 +25,11 @@ class Fronts(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def fronts_of(shape: tuple[int, int, int]) -> Fronts:
+def fronts_of(shape: tuple[int, int, int]) -> FrontList:
     """For nodes that are numbered as a C-ordered array of this shape."""
     boxes = _boxes(np.array(shape))
     nodes, starts, own = _list_nodes(np.array(shape), boxes)
-    return Fronts(nodes, starts, own, (boxes[:, 6] >= 0) * 2, np.r_[0, np.cumsum(own * np.diff(starts))])
+    return FrontList(nodes, starts, own, (boxes[:, 6] >= 0) * 2, np.r_[0, np.cumsum(own * np.diff(starts))])
 
 
 @kernel
@@ -108,7 +108,7 @@ def _inverse(matrix: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def factorise(fronts: Fronts, strides: np.ndarray, links: np.ndarray, factor: np.ndarray) -> None:
+def factorise(fronts: FrontList, strides: np.ndarray, links: np.ndarray, factor: np.ndarray) -> None:
     """Fill `factor`, of length ``fronts.offsets[-1]``. Node 0 is held near zero.
 
     ``links[axis, node]`` joins a node to the one ``strides[axis]`` further on, and is zero where there is none.
@@ -173,7 +173,7 @@ def _add_outer(update: np.ndarray, targets: np.ndarray, own: int, taken: np.ndar
 
 
 @kernel
-def solve(fronts: Fronts, factor: np.ndarray, values: np.ndarray) -> None:
+def solve(fronts: FrontList, factor: np.ndarray, values: np.ndarray) -> None:
     """Turn the currents into the nodes, shaped (nodes, columns), into their potentials."""
     width, most = values.shape[1], np.diff(fronts.starts).max()
     gathered, product = np.empty((most, width)), np.empty((most, width))

@@ -9,7 +9,7 @@ from scipy.linalg import eigh_tridiagonal
 from emplug.numerics.eddy.compiled import kernel
 
 
-class Modes(NamedTuple):
+class AxisModes(NamedTuple):
     """The eigenvectors of d2/dx2 along one axis, as columns that are orthonormal when weighted by the widths.
 
     Those on the cells are the derivatives of those on the nodes, so they lack the first, which is constant.
@@ -20,7 +20,7 @@ class Modes(NamedTuple):
     on_cells: np.ndarray
 
 
-class Grid:
+class TileGrid:
     """From the x, y and z of its nodes. Cells and edges are in discretize's order, and arrays are shaped (z, y, x)."""
 
     def __init__(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> None:
@@ -31,10 +31,10 @@ class Grid:
         self.n_edges, self.n_cells = sum(a * b * c for a, b, c in self.edge_shapes), (nz - 1) * (ny - 1) * (nx - 1)
 
     def __reduce__(self) -> tuple:
-        return Grid, self.nodes
+        return TileGrid, self.nodes
 
     @functools.cached_property
-    def modes(self) -> tuple[Modes, Modes]:
+    def modes(self) -> tuple[AxisModes, AxisModes]:
         """Along x and along y."""
         return _modes(self.widths[0]), _modes(self.widths[1])
 
@@ -59,13 +59,13 @@ def dual(widths: np.ndarray) -> np.ndarray:
     return lengths
 
 
-def _modes(widths: np.ndarray) -> Modes:
+def _modes(widths: np.ndarray) -> AxisModes:
     lengths, links = dual(widths), 1 / widths
     root = np.sqrt(lengths)
     values, vectors = eigh_tridiagonal(2 * dual(links) / lengths, -links / (root[:-1] * root[1:]))
     values[0] = 0
     wavenumbers, on_nodes = np.sqrt(values), np.ascontiguousarray(vectors / root[:, None])
-    return Modes(wavenumbers, on_nodes, np.diff(on_nodes[:, 1:], axis=0) / np.outer(widths, wavenumbers[1:]))
+    return AxisModes(wavenumbers, on_nodes, np.diff(on_nodes[:, 1:], axis=0) / np.outer(widths, wavenumbers[1:]))
 
 
 @kernel

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.constants import mu_0
 
 from emplug.numerics.eddy.compiled import kernel
-from emplug.numerics.eddy.grid import Grid, dual
+from emplug.numerics.eddy.grid import TileGrid, dual
 
 
-class Component(NamedTuple):
+class InductionPart(NamedTuple):
     """The modes and their transposes, the links between planes, and the inverse pivots shaped (z, modes)."""
 
     x: np.ndarray
@@ -24,7 +24,7 @@ class Component(NamedTuple):
     pivots: np.ndarray
 
 
-def components(grid: Grid) -> tuple[Component, ...]:
+def components(grid: TileGrid) -> tuple[InductionPart, ...]:
     """Along x, y and z."""
     (x, y), hz, parts = grid.modes, grid.widths[2], []
     for axis in range(3):
@@ -38,7 +38,7 @@ def components(grid: Grid) -> tuple[Component, ...]:
             # No net current crosses a level plane.
             pivots[:, 0] = 0
         vx, vy = x.on_cells if axis == 0 else x.on_nodes, y.on_cells if axis == 1 else y.on_nodes
-        parts.append(Component(vx, mu_0 * vx.T.copy(), vy, vy.T.copy(), links, pivots))
+        parts.append(InductionPart(vx, mu_0 * vx.T.copy(), vy, vy.T.copy(), links, pivots))
     return tuple(parts)
 
 
@@ -55,7 +55,7 @@ def _pivots(links: np.ndarray, widths: np.ndarray, k: np.ndarray, below: np.ndar
 
 
 @kernel
-def induce(part: Component, values: np.ndarray, work: np.ndarray) -> None:
+def induce(part: InductionPart, values: np.ndarray, work: np.ndarray) -> None:
     """Turn one component's currents times lengths, shaped (z, y, x), into its potential. `work` is as long or more."""
     nz, ny, nx = values.shape
     half, planes = work[: values.size].reshape(nz, ny, nx), values.reshape(nz, ny * nx)

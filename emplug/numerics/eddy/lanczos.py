@@ -12,7 +12,7 @@ import numpy as np
 from emplug.errors import ConvergenceError
 from emplug.numerics.eddy import dissection
 from emplug.numerics.eddy.compiled import kernel
-from emplug.numerics.eddy.grid import Grid, split
+from emplug.numerics.eddy.grid import TileGrid, split
 from emplug.numerics.eddy.induction import components, induce
 from emplug.runtime import threads
 
@@ -47,7 +47,7 @@ def _release() -> None:
 
 
 def sequences(
-    grid: Grid, mass: np.ndarray, potentials: np.ndarray, shifts: np.ndarray, weights: np.ndarray, tolerance: float
+    grid: TileGrid, mass: np.ndarray, potentials: np.ndarray, shifts: np.ndarray, weights: np.ndarray, tolerance: float
 ) -> Sequences:
     """Iterate until each channel's field, the real part of ``weights @ (shifts * u)``, changes by under `tolerance`."""
     count, size = potentials.shape
@@ -95,7 +95,7 @@ def _links(widths: tuple, mass: np.ndarray) -> np.ndarray:
 
 @kernel
 def _project(
-    fronts: dissection.Fronts,
+    fronts: dissection.FrontList,
     factor: np.ndarray,
     widths: tuple,
     mass: np.ndarray,

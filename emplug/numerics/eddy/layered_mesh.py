@@ -4,17 +4,17 @@ import numpy as np
 from scipy.constants import mu_0
 
 from emplug.numerics.eddy.compiled import kernel
-from emplug.numerics.eddy.grid import Grid, dual, split
+from emplug.numerics.eddy.grid import TileGrid, dual, split
 
 
-def amplitudes(grid: Grid, potential: np.ndarray) -> np.ndarray:
+def amplitudes(grid: TileGrid, potential: np.ndarray) -> np.ndarray:
     """Of the level currents without divergence that a potential drives, shaped (z, modes)."""
     (x, y), (hx, hy, _), (ax, ay, _) = grid.modes, grid.widths, split(potential, *grid.shape)
     flux = np.diff(ay, axis=2) * hy[:, None] - np.diff(ax, axis=1) * hx
     return (y.on_cells.T @ flux @ x.on_cells).reshape(len(flux), -1) / _wavenumbers(grid)
 
 
-def keep_level_currents(grid: Grid, potential: np.ndarray) -> None:
+def keep_level_currents(grid: TileGrid, potential: np.ndarray) -> None:
     """Leave only what `amplitudes` holds. Below a coil the rest is a gradient, but for errors at the grid's sides."""
     (x, y), (ax, ay, az) = grid.modes, split(potential, *grid.shape)
     stream = (amplitudes(grid, potential) / _wavenumbers(grid)).reshape(len(ax), len(y.on_cells), -1)
@@ -23,11 +23,11 @@ def keep_level_currents(grid: Grid, potential: np.ndarray) -> None:
     az[:] = 0
 
 
-def _wavenumbers(grid: Grid) -> np.ndarray:
+def _wavenumbers(grid: TileGrid) -> np.ndarray:
     return np.hypot(grid.modes[0].wavenumbers[1:], grid.modes[1].wavenumbers[1:, None]).ravel()
 
 
-def fluxes(grid: Grid, sigma: np.ndarray, columns: np.ndarray, pairs: np.ndarray, shifts: np.ndarray) -> tuple:
+def fluxes(grid: TileGrid, sigma: np.ndarray, columns: np.ndarray, pairs: np.ndarray, shifts: np.ndarray) -> tuple:
     """The secondary flux, shaped (pairs, s), and its derivatives by each layer's `sigma`, shaped (pairs, s, layers).
 
     `columns` are `amplitudes`, and each pair is the index of a source's and of a receiver's.

@@ -100,10 +100,12 @@ def test_simpegs_own_receivers_give_its_layered_data(kind, waveform):
 
 
 def test_the_stage_turns_a_step_off_decay_into_gates():
-    survey = airborne.LOOP.survey([0, 0, 35], 90)
+    with pytest.raises(emplug.InputError, match=r"from 1e-05 to .* by a time stepper"):
+        staged(airborne.LOOP.survey([0, 0, 35], 90))
+    survey = airborne.LOOP.survey([0, 0, 35], 90, kept=np.arange(7) > 1)
     source, (readings, stage) = survey.source_list[0], staged(survey)
     decay = layered_data(readings)
-    assert (len(decay) > 20, source.receiver_list[0].nD) == (True, 7)
+    assert (len(decay) > 20, source.receiver_list[0].nD) == (True, 5)
     np.testing.assert_allclose(stage @ decay, layered_data(survey), rtol=2e-3)
 
 

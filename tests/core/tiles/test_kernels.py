@@ -10,7 +10,7 @@ from scipy.constants import mu_0
 from scipy.sparse.linalg import splu, spsolve
 
 from emplug.numerics.eddy import coils, dissection, lanczos, layered, layered_mesh, readings
-from emplug.numerics.eddy.grid import Grid
+from emplug.numerics.eddy.grid import TileGrid
 
 SHIFTS = 2j * np.pi * np.array([300.0, 30_000.0])
 COILS = [
@@ -37,7 +37,7 @@ def test_dissection_solves_a_network_of_any_shape(shape, seed):
 
 
 def small_grid():
-    return Grid(
+    return TileGrid(
         np.array([-200, -70, -20, 0, 25, 80, 190.0]),
         np.array([-150, -40, 0, 30, 160.0]),
         np.array([-90, -30, -10, 0.0]),
@@ -106,7 +106,7 @@ def test_the_reflection_and_its_slopes_are_the_textbooks(count, seed):
 
 
 def test_a_dipoles_potential_is_the_analytic_one():
-    grid, coil = Grid(*np.linspace([-6, -5, -4], [6, 5, 0], 5).T.copy()), COILS[0]
+    grid, coil = TileGrid(*np.linspace([-6, -5, -4], [6, 5, 0], 5).T.copy()), COILS[0]
     mesh, found = TensorMesh(grid.widths, [-6, -5, -4]), np.empty(grid.n_edges)
     coils.potential(grid, coil, 0.0, found)
     offsets = mesh.edges - coil.points
