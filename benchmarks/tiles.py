@@ -78,6 +78,11 @@ def _tiled(case: Case, solve_tolerance: float | None = None) -> str:
     return f"{tiled.report.details['tiles']}; {', '.join(f'{k} {v:.1f} s' for k, v in tiled.report.seconds.items())}"
 
 
+def _on_cells(case: Case) -> None:
+    tiled = emplug.TiledSimulation(emplug.FDEMSimulation(**case.inputs))
+    assert sum(len(block.rows) for block in tiled.jacobian(case.sigma).blocks()) == case.survey.nD
+
+
 def _small_mesh(place: np.ndarray) -> TensorMesh:
     side = [(15, 6, -1.7), (15, 6), (15, 6, 1.7)]
     mesh = TensorMesh([side, side, [(5, 9, -1.55), (5, 4), (10, 5), (10, 5, 2.2)]], "CC0")
@@ -101,6 +106,8 @@ def simpeg(data):
     theirs = measure(_simpeg, partial(airborne_dike, 6), 1, partial(airborne_dike, 1))
     ours = measure(_tiled, partial(airborne_dike, 400), 1, partial(airborne_dike, 4))
     rows = [("SimPEG with Pardiso", theirs, 6), ("emplug, with its meshes and checks", ours, 400)]
+    spread = measure(_on_cells, partial(airborne_dike, 400), 1, partial(airborne_dike, 4))
+    rows += [("the same, and every row on the model's cells", spread, 400)]
     each = (
         (name, f"{1e3 * run.seconds / n:.3g} ms", f"{run.gib:.2f} GiB", f"{run.seconds / n / (ours.seconds / 400):.3g}")
         for name, run, n in rows

@@ -20,7 +20,7 @@ _SOLVING = {
 def add_commands(commands: argparse._SubParsersAction) -> None:
     init = commands.add_parser("init", help="write a commented case file")
     init.add_argument("case", type=Path, nargs="?", default=Path("case.toml"), help="default: case.toml")
-    init.add_argument("--kind", choices=("frequency", "time", "magnetotelluric"), default="frequency")
+    init.add_argument("--kind", choices=("frequency", "time", "magnetotelluric", "airborne"), default="frequency")
     init.set_defaults(command=_init)
     check = commands.add_parser("check", help="validate a case and estimate its memory, without solving")
     check.add_argument("case", type=Path, help="a TOML file")
@@ -43,7 +43,8 @@ def _init(options: argparse.Namespace) -> list[Path]:
         raise InputError(f"{options.case} exists already. Give another name.")
     make_folder(options.case.parent)
     with atomic_write(options.case) as file:
-        file.writelines((_TEMPLATES / f"{part}.toml").read_bytes() for part in (options.kind, "earth"))
+        parts = [options.kind] if options.kind == "airborne" else [options.kind, "earth"]
+        file.writelines((_TEMPLATES / f"{part}.toml").read_bytes() for part in parts)
     return [options.case]
 
 

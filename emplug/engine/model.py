@@ -5,6 +5,8 @@ import hashlib
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+from discretize.utils import Identity
 from scipy.sparse.linalg import LinearOperator
 
 from emplug import simpeg_private
@@ -101,6 +103,12 @@ class _MapJacobian(LinearOperator):
     @functools.cached_property
     def _matrix(self) -> Any:
         return self.mapping.deriv(self.model)
+
+    def sparse(self) -> sp.csr_array | None:
+        """The matrix, unless the map gives only an operator."""
+        if isinstance(self._matrix, Identity):
+            return sp.eye_array(self.shape[0], format="csr") * (self._matrix * 1.0)
+        return sp.csr_array(self._matrix) if sp.issparse(self._matrix) or isinstance(self._matrix, np.ndarray) else None
 
     def _matvec(self, vector: np.ndarray) -> np.ndarray:
         return _by_parts(self._matrix, vector)

@@ -80,7 +80,7 @@ class FileFormat(HasOptions):
 
 
 class SurveyFormat(FileFormat):
-    """Files of measured or predicted data, to and from a `FieldSurvey`."""
+    """Files of measured or predicted data, to and from a `FieldSurvey`. A reader of line data gives a `LineTable`."""
 
     noun = "survey"
 

@@ -25,11 +25,11 @@ class ReferenceLayers:
             ends[[0, -1]] = -1, 1
             self._weights.append(np.diff(ends + np.sin(np.pi * ends) / np.pi))
         z = window(model[2], model[2][0], max(level, model[2][1]))
-        self._cells, self._tops = (z, *slices[::-1]), np.r_[model[2][1 : z.stop], level]
+        self.cells, self._tops = (z, *slices[::-1]), np.r_[model[2][1 : z.stop], level]
         self.thicknesses = np.diff(self._tops, prepend=-np.inf)
 
     def _sums(self, values: np.ndarray) -> np.ndarray:
-        return values[self._cells] @ self._weights[0] @ self._weights[1]
+        return values[self.cells] @ self._weights[0] @ self._weights[1]
 
     def conductivity(self, ground: Ground) -> tuple[np.ndarray, np.ndarray]:
         """Of each layer, upwards, and one over the weight of its ground."""
@@ -42,7 +42,7 @@ class ReferenceLayers:
         return self._sums(change.logs)
 
     def add_transposed(self, values: np.ndarray, gradient: Change) -> None:
-        gradient.logs[self._cells] += values[:, None, None] * np.outer(self._weights[1], self._weights[0])
+        gradient.logs[self.cells] += values[:, None, None] * np.outer(self._weights[1], self._weights[0])
 
     def exact(self, sigma: np.ndarray, couplings: np.ndarray, heights: np.ndarray, shifts: np.ndarray) -> tuple:
         """For couplings shaped (pairs, 2, k): the flux (pairs, 2, s), and the first's slopes by layer and by height."""

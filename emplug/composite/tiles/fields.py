@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
 from tqdm import tqdm
 
 from emplug.composite.tiles.ground import Change, Ground
@@ -15,6 +17,7 @@ from emplug.errors import InputError
 from emplug.runtime import threads
 
 Result = TypeVar("Result")
+_BLOCK_ROWS = 32
 
 
 def each_tile(work: Callable[[Any], Result], items: Sequence[Any], tiles: Sequence[Tile]) -> list[Result]:
@@ -83,28 +86,48 @@ class TiledFields:
                 answer.derivative.add_transposed(weights[tile.data], gradient)
             return gradient.by_sigma()
 
-        return self._on_model(sum(each_tile(share, range(team), self._tiles)), np.arange(len(weights)), weights)
-
-    def _on_model(self, by_sigma: Any, data: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        gradient = self._by_model.T @ self._grid.gather(by_sigma)
+        parts = each_tile(share, range(team), self._tiles)
+        gradient = self._by_model.T @ self._grid.gather(sum(parts[1:], parts[0]))
         if self._by_height is not None:
-            sums = np.bincount(self._sources[data], weights * self._by_height[data], self._heights_by_model.shape[0])
+            sums = np.bincount(self._sources, weights * self._by_height, self._heights_by_model.shape[0])
             gradient = gradient + self._heights_by_model.T @ sums
         return gradient
 
     def blocks(self) -> Iterator[RowBlock]:
-        """A few of one tile's rows at a time, on the model's parameters that they depend on."""
-        step = max(1, 2**22 // self._by_model.shape[1])
+        """Some of one tile's rows at a time, on the model's parameters that they depend on."""
+        jobs = [(n, first) for n, tile in enumerate(self._tiles) for first in range(0, len(tile.data), _BLOCK_ROWS)]
+        matrix, scratch = self._by_model.sparse(), [Change(self._ground) for _ in range(threads.count())]
+        for start in range(0, len(jobs), len(scratch)):
+            some = list(zip(jobs[start : start + len(scratch)], scratch, strict=False))
+            yield from each_tile(lambda job: self._block(job[0][0], job[0][1], job[1], matrix), some, self._tiles)
 
-        def row(item: tuple[Tile, TileAnswer, int]) -> np.ndarray:
-            tile, answer, n = item
-            gradient, weights = Change(self._ground), 1.0 * (np.arange(len(tile.data)) == n)
-            answer.derivative.add_transposed(weights, gradient)
-            return self._on_model(gradient.by_sigma(), tile.data, weights)
-
-        for tile, answer in zip(self._tiles, self._answers, strict=True):
-            for first in range(0, len(tile.data), step):
-                items = [(tile, answer, n) for n in range(len(tile.data))[first : first + step]]
-                values = np.array(each_tile(row, items, self._tiles))
-                columns = np.flatnonzero(values.any(axis=0))
-                yield RowBlock(tile.data[first : first + step], columns, values[:, columns])
+    def _block(self, n: int, first: int, gradient: Change, matrix: sp.csr_array | None) -> RowBlock:
+        data, derivative = self._tiles[n].data, self._answers[n].derivative
+        own, cells = (
+            np.arange(len(data))[first : first + _BLOCK_ROWS],
+            self._grid.cells(derivative.box, len(gradient.sigma)),
+        )
+        if matrix is None:
+            columns, size = np.arange(self._by_model.shape[1]), self._by_model.shape[0]
+            chain: Any = LinearOperator(
+                (len(columns), len(cells)), lambda x: self._by_model.T @ np.bincount(cells, x, size), dtype=float
+            )
+        else:
+            part, used = matrix[cells], np.zeros(matrix.shape[1], bool)
+            used[part.indices] = True
+            if self._by_height is not None:
+                used[self._heights_by_model[self._sources[data[own]]].indices] = True
+            columns = np.flatnonzero(used)
+            chain = sp.csr_array(
+                (part.data, (np.cumsum(used) - 1)[part.indices], part.indptr), (len(cells), len(columns))
+            ).T
+        values = np.empty((len(own), len(columns)))
+        for row, datum in zip(values, own, strict=True):
+            derivative.add_transposed(1.0 * (np.arange(len(data)) == datum), gradient)
+            row[:] = chain @ gradient.take(derivative.box)
+        if self._by_height is not None:
+            values += (
+                self._by_height[data[own], None]
+                * self._heights_by_model[self._sources[data[own]]][:, columns].toarray()
+            )
+        return RowBlock(data[own], columns, values)

@@ -150,6 +150,10 @@ class _Products(NamedTuple):
     window: ModelWindow
     stage: Any
 
+    @property
+    def box(self) -> tuple[slice, ...]:
+        return self.window.cells[1:]
+
     def times(self, change: Change) -> np.ndarray:
         simulation, model, fields, upscaling = self.solved()
         values = simulation.Jvec(model, upscaling @ change.sigma[self.window.cells].ravel(), f=fields)

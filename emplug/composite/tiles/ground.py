@@ -48,6 +48,12 @@ class ModelGrid:
         rows = np.reshape(values, (-1, self.mesh.n_cells))
         return rows.reshape(-1, *self.shape) if self._cells is None else rows[:, self._cells]
 
+    def cells(self, box: tuple[slice, ...], components: int) -> np.ndarray:
+        """The places among the stacked components of what `spread` puts in a box of (z, y, x)."""
+        z, y, x = np.ogrid[box]
+        own = (z * self.shape[1] + y) * self.shape[2] + x if self._cells is None else self._cells[box]
+        return (own.ravel() + self.mesh.n_cells * np.arange(components)[:, None]).ravel()
+
     def gather(self, values: np.ndarray) -> np.ndarray:
         """The transpose of `spread`."""
         if self._cells is None:
@@ -104,6 +110,13 @@ class Change:
         """The whole gradient. Call it once."""
         self.sigma[:2] += self._ground.log_slopes * self.logs
         return self.sigma
+
+    def take(self, box: tuple[slice, ...]) -> np.ndarray:
+        """As `by_sigma`, for a gradient that lies in a box of (z, y, x). It is left at zero."""
+        values = self.sigma[:, *box].copy()
+        values[:2] += self._ground.log_slopes[:, *box] * self.logs[box]
+        self.sigma[:, *box] = self.logs[box] = 0
+        return values.ravel()
 
 
 class ModelWindow:

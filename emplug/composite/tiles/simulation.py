@@ -12,7 +12,7 @@ from simpeg.simulation import BaseSimulation
 from emplug.composite.tiles.checking import checked_error
 from emplug.composite.tiles.fields import TiledFields, solve_tiles
 from emplug.composite.tiles.ground import Ground, ModelGrid
-from emplug.composite.tiles.planner import USUAL_TOLERANCE, Demand, TilePlan, Planner, named
+from emplug.composite.tiles.planner import USUAL_TOLERANCE, Demand, Planner, TilePlan, named
 from emplug.composite.tiles.storage import Budget
 from emplug.composite.tiles.tile import Task, TileAnswer
 from emplug.engine.invertible import checked_vector, diagonal_weights
@@ -69,6 +69,8 @@ class TiledSimulation(BaseSimulation):
 
     #: `fields` keeps the rows of J, so that `Jvec` and `Jtvec` solve nothing.
     stores_jacobian = True
+    #: The relative change of the tiles' fields at which their solves stop, if an inversion has loosened it.
+    solve_tolerance: float | None = None
 
     def __init__(
         self,
@@ -85,7 +87,6 @@ class TiledSimulation(BaseSimulation):
         self.upscaler: Any = upscaler
         self.tolerance, self.heightMap, self.checks = tolerance, heightMap, checks
         self.report, self.progress = Report(), simulation.progress
-        self.solve_tolerance: float | None = None
         self._planner: Planner | None = None
         self._forget()
         super().__init__(survey=simulation.survey)

@@ -194,6 +194,11 @@ class _Rows(NamedTuple):
     layers: ReferenceLayers
     by_layer: np.ndarray
 
+    @property
+    def box(self) -> tuple[slice, ...]:
+        pairs = zip(self.window.cells[1:], self.layers.cells, strict=True)
+        return tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in pairs)
+
     def times(self, change: Change) -> np.ndarray:
         rows, edges, order, scale = self.stored
         cells = self.upscaling() @ change.sigma[self.window.cells].ravel()

@@ -22,6 +22,10 @@ class Task(NamedTuple):
 class Derivative(Protocol):
     """A tile's rows of J, by the model's conductivity."""
 
+    @property
+    def box(self) -> tuple[slice, ...]:
+        """The model's cells along z, y and x, outside which the rows are zero."""
+
     def times(self, change: Change) -> np.ndarray: ...
 
     def add_transposed(self, weights: np.ndarray, gradient: Change) -> None: ...

@@ -19,12 +19,11 @@ class GeosoftXyz(SurveyFormat):
 
     def recognises(self, head: str) -> bool:
         lines = [line.strip() for line in head.split("\n") if line.strip()]
-        marked = any(map(_MARK.fullmatch, lines[:500]))
-        return (
-            bool(lines)
-            and (lines[0].startswith("/") or marked)
-            and not _AARHUS.search(head)
-            and lines[0][0] not in ">#~<"
+        rows = [cells_of(line) for line in lines if not (line.startswith("/") or _MARK.fullmatch(line))]
+        # A table's title may look like a comment or a mark, but names follow it, and not numbers.
+        numeric = not rows or 2 * sum(bool(re.fullmatch(r"[-+.,\deE*]+", cell)) for cell in rows[0]) > len(rows[0])
+        return bool(
+            lines and (lines[0][0] == "/" or _MARK.fullmatch(lines[0])) and numeric and not _AARHUS.search(head)
         )
 
     def read(self, path: Path) -> LineTable:

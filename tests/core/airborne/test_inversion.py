@@ -113,9 +113,18 @@ def test_the_mesh_follows_the_lines_and_steep_ground(tmp_path, capsys):
     assert "emplug invert" in capsys.readouterr().err
 
 
+def test_the_template_is_a_case(tmp_path):
+    write_case(tmp_path)
+    path = tmp_path / "new.toml"
+    assert cli.main(["init", str(path), "--kind", "airborne"]) == 0
+    path.write_text(path.read_text().replace("[system]", '[system]\nignore = ["I400", "Q400", "I40000", "Q40000"]', 1))
+    assert AirborneCase(path).survey.values.shape == (4, 4)
+
+
 @pytest.mark.slow
-def test_the_command_writes_its_results_and_names_stay_text(tmp_path):
-    assert cli.main(["invert", str(write_case(tmp_path, "height_error = 3\n", wrong=4.0))]) == 0
+@pytest.mark.parametrize("more", ["", "workers = 2"])
+def test_the_command_writes_its_results_and_names_stay_text(tmp_path, more):
+    assert cli.main(["invert", str(write_case(tmp_path, f"height_error = 3\n{more}", wrong=4.0))]) == 0
     folder = tmp_path / "case-results"
     assert json.loads((folder / "inversion.json").read_text())["status"] == "converged"
     rows = list(csv.DictReader((folder / "predicted.csv").read_text().splitlines()))

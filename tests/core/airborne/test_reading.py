@@ -192,6 +192,14 @@ def test_incomplete_soundings_are_skipped_on_request_and_a_system_is_asked_for(t
         emplug.read_survey(tmp_path / "lines.txt")
 
 
+@pytest.mark.parametrize("title", ["Line 5", "/data/2024"])
+def test_a_table_under_a_title_like_a_mark_is_still_a_table(tmp_path, title):
+    (tmp_path / "data.csv").write_text(
+        f"{title}\nstation,x,y,z,frequency,component,real,imaginary\nA,0,0,0,1,Zxy,1,1\n"
+    )
+    assert emplug.read_survey(tmp_path / "data.csv").names == ("A",)
+
+
 def test_a_file_past_the_limit_is_refused(tmp_path, rows, monkeypatch):
     monkeypatch.setattr(table, "MOST_VALUES", 20)
     with pytest.raises(emplug.InputError, match="over 20 values"):

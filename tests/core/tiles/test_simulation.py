@@ -9,6 +9,7 @@ import pytest
 import scipy.sparse as sp
 import simpeg
 from discretize import TensorMesh, TreeMesh
+from scipy.sparse.linalg import aslinearoperator
 from simpeg import maps
 from simpeg.electromagnetics import frequency_domain as fdem
 from simpeg.electromagnetics import natural_source as nsem
@@ -60,6 +61,7 @@ def test_heights_are_part_of_the_model(instrument):
     simulation.sigmaMap = simulation.sigmaMap * wires.cells
     simulation.heightMap = maps.Projection(2, np.array([s.sounding for s in survey.source_list])) * wires.heights
     check_derivatives(simulation, model := np.r_[cells, 1.5, -2])
+    np.testing.assert_allclose(simulation.getJ(model) @ model, simulation.Jvec(model, model), rtol=1e-9)
     moved = tiled(instrument, PLACES[:2] + np.outer([1.5, -2], [0, 0, 1]))[0].dpred(cells)
     np.testing.assert_allclose(simulation.dpred(model), moved, rtol=0.03)
     assert abs(simulation.dpred(np.r_[cells, 0, 0]) / moved - 1).max() > 0.08
@@ -116,6 +118,7 @@ def test_an_octree_holds_the_model_as_its_tensor_mesh_does():
     expected = emplug.TiledSimulation(emplug.FDEMSimulation(tensor, survey, sigma=sigma), checks=0).dpred()
     simulation = emplug.TiledSimulation(emplug.FDEMSimulation(tree, survey, sigmaMap=maps.ExpMap(tree)), checks=0)
     np.testing.assert_allclose(simulation.dpred(model), expected, rtol=0.01)
+    np.testing.assert_allclose(simulation.getJ(model) @ model, simulation.Jvec(model, model), rtol=1e-9)
     check_derivatives(simulation, model)
 
 
@@ -128,6 +131,17 @@ def test_every_form_of_the_jacobian_agrees_and_solves_nothing(monkeypatch):
     np.testing.assert_allclose(jacobian.T @ weights, simulation.Jtvec(model, weights), rtol=1e-9)
     np.testing.assert_allclose(simulation.getJtJdiag(model, sp.diags(weights)), weights**2 @ dense**2, rtol=1e-9)
     assert sorted(np.concatenate([block.rows for block in jacobian.blocks()])) == list(range(12))
+
+
+def test_rows_pass_through_a_map_whose_derivative_is_only_an_operator():
+    class Opaque(maps.ExpMap):
+        def deriv(self, m, v=None):
+            return aslinearoperator(super().deriv(m))
+
+    (simulation, model), (opaque, _) = tiled(components=3), tiled(components=3)
+    opaque.sigmaMap = Opaque(nP=model.size)
+    np.testing.assert_allclose(opaque.getJ(model), dense := simulation.getJ(model), rtol=1e-9)
+    np.testing.assert_allclose(dense @ model, simulation.Jvec(model, model), rtol=1e-9)
 
 
 def test_rows_beyond_the_budget_go_to_disk_and_a_full_disk_loses_nothing(monkeypatch):
