@@ -39,7 +39,7 @@ class InversionResult:
     Attributes
     ----------
     model : (parameters,) array
-    predicted : (data,) array
+    predicted : (n,) array
         Its data, with the distortion if that was estimated.
     misfit : float
         Their plain mean squared normalised residual. No datum is left out of it or given less weight.
