@@ -11,11 +11,14 @@ from scipy.constants import mu_0
 
 from emplug.errors import InputError
 from emplug.interfaces.formats import SurveyFormat
+from emplug.io.edi_forms import EdiTensors, from_resistivities, from_spectra
 from emplug.io.field_survey import FieldSurvey
 from emplug.io.tables import read_text
 
 # From mV/km/nT to ohms.
 _OHMS = 1e3 * mu_0
+_UNITS = {"mvkmnt": _OHMS, "millivoltkilometernanotesla": _OHMS, "millivoltkilometrenanotesla": _OHMS}
+_UNITS |= {"ohm": 1.0, "vmam": 1.0, "vmt": mu_0, "voltmetertesla": mu_0}
 _BLOCK = re.compile(r"\s*>\s*(FREQ|Z[XY]{2}\S*|T[XY]\S*|[ZT]ROT\S*|RHO\S*|PHS\S*)\s.*//\s*(\d+)", re.IGNORECASE)
 LARGEST_BYTES = 2**24
 
@@ -55,25 +58,21 @@ class EdiStation:
     """
 
     def __init__(self, path: Path) -> None:
-        try:
-            from loguru import logger
-            from mt_metadata.transfer_functions.io.edi import EDI
-        except ImportError:
-            raise InputError(f"Reading {path} needs mt_metadata. Install it with: pip install 'emplug[edi]'") from None
         text, self._blocks = _tidy(path)
-        with tempfile.TemporaryDirectory() as folder:
-            # The reader refuses a name with a space, a dot or a letter outside ASCII. Names are read below.
-            nameless = re.sub(r"(?im)^([ \t]*(?:DATAID|SECTID)[ \t]*=).*", r"\1station", text)
-            Path(folder, "tidy.edi").write_text(nameless, "utf-8")
-            logger.disable("mt_metadata")
-            try:
-                self._edi: Any = EDI(Path(folder, "tidy.edi"))
-            except Exception as error:  # The reader has no error type of its own.
-                raise InputError(f"{path} is not a readable EDI file ({error!s:.200}). Export it again.") from None
-            finally:
-                logger.enable("mt_metadata")
-        if re.search(r"exp\(\s*-\s*i", text, re.IGNORECASE):
-            raise InputError(f"{path} uses exp(-iwt). Export it with exp(+iwt), as the EDI standard has it.")
+        (self._ohms, backwards), blocks = _conventions(path, text), self._blocks
+        if not any(name.startswith(("Z", "RHO", "TX", "TY")) for name in blocks) and re.search(
+            r"(?i)>\s*=SPECTRASECT", text
+        ):
+            tensors = from_spectra(path, text)
+        else:
+            tensors = _through_library(path, text)
+        if backwards:
+            tensors = tensors._replace(z=tensors.z.conj(), t=None if tensors.t is None else tensors.t.conj())
+        if "RHOXY" in blocks and not any(name.startswith(("ZX", "ZY")) for name in blocks):
+            order = abs(tensors.frequency[:, None] - blocks["FREQ"]).argmin(axis=1)
+            z, errors = from_resistivities(blocks, -1 if backwards else 1)
+            tensors, self._ohms = tensors._replace(z=z[order], z_err=errors[order]), _OHMS
+        self._edi: Any = tensors
         named = re.search(r"(?im)^\s*DATAID\s*=\s*\"?([^\"\n]*)", text)
         self.path, self.name = path, (named[1].strip() if named else "") or path.stem
         self.place = tuple(_setting(text, key) or _setting(text, f"REF{key}") or 0.0 for key in ("LAT", "LONG?"))
@@ -88,7 +87,7 @@ class EdiStation:
         edi = self._edi
         for n, frequency in enumerate(edi.frequency):
             turn = self._turn(frequency, "ZROT", "RHOROT")
-            yield from _turned(frequency, ("Zx", "Zy"), turn, turn, _OHMS * edi.z[n], _OHMS * edi.z_err[n])
+            yield from _turned(frequency, ("Zx", "Zy"), turn, turn, self._ohms * edi.z[n], self._ohms * edi.z_err[n])
             if edi.t is not None:
                 turn = self._turn(frequency, "TROT", "TROT.EXP", "ZROT")
                 yield from _turned(frequency, ("Tz",), -np.ones((1, 1)), turn, edi.t[n], edi.t_err[n])
@@ -102,6 +101,43 @@ class EdiStation:
         angle = stated[0][abs(np.array(self._blocks["FREQ"]) - frequency).argmin()] if stated else self._azimuth
         sine, cosine = np.sin(np.radians(angle)), np.cos(np.radians(angle))
         return np.array([[sine, cosine], [cosine, -sine]])
+
+
+def _through_library(path: Path, text: str) -> EdiTensors:
+    try:
+        from loguru import logger
+        from mt_metadata.transfer_functions.io.edi import EDI
+    except ImportError:
+        raise InputError(f"Reading {path} needs mt_metadata. Install it with: pip install 'emplug[edi]'") from None
+    with tempfile.TemporaryDirectory() as folder:
+        # The reader refuses a name with a space, a dot or a letter outside ASCII. Names are read below.
+        nameless = re.sub(r"(?im)^([ \t]*(?:DATAID|SECTID)[ \t]*=).*", r"\1station", text)
+        Path(folder, "tidy.edi").write_text(nameless, "utf-8")
+        logger.disable("mt_metadata")
+        try:
+            edi = EDI(Path(folder, "tidy.edi"))
+        except Exception as error:  # The reader has no error type of its own.
+            raise InputError(f"{path} is not a readable EDI file ({error!s:.200}). Export it again.") from None
+        finally:
+            logger.enable("mt_metadata")
+    return EdiTensors(np.asarray(edi.frequency), edi.z, edi.z_err, edi.t, edi.t_err)
+
+
+def _conventions(path: Path, text: str) -> tuple[float, bool]:
+    """The ohms in the impedances' unit, and whether the file states exp(-iwt) in place of the standard's sign."""
+    sign = re.search(r"(?i)sign_?convention[ \t]*[=:][ \t]*\"?(?:exp\s*\(\s*)?([+-])", text)
+    if not sign and re.search(r"exp\(\s*-\s*i", text, re.IGNORECASE):
+        raise InputError(f"{path} speaks of exp(-iwt). If that is its sign, add sign_convention=- under >INFO.")
+    sizes = set()
+    for key, given in re.findall(r"(?im)^[ \t]*(UNITS|transfer_function\.units)[ \t]*[=:][ \t]*\"?([^\"\n]*)", text):
+        plain = re.sub(r"[^a-z]|per|s(?![a-z])", "", given.lower().replace("_", " "))
+        if plain in _UNITS:
+            sizes.add(_UNITS[plain])
+        elif key.upper() != "UNITS" and plain not in ("", "none", "unknown"):  # UNITS is mostly that of lengths.
+            raise InputError(f"{path} gives its impedances in {given.strip()!r:.60}. Export them in mV/km/nT or ohms.")
+    if len(sizes) > 1:
+        raise InputError(f"{path} states two units for its impedances. Delete the wrong one.")
+    return sizes.pop() if sizes else _OHMS, bool(sign and sign[1] == "-")
 
 
 def _turned(
