@@ -81,16 +81,16 @@ def _path(case: ArrayCase, rms: float) -> list[tuple[float, int, float]]:
 
 
 def gauss_newton(data):
-    """Time to an rms of 2."""
+    """Time to an rms of 2.5."""
     if data is None:
         return print("Skipped: it needs --data.")
     case = _case(data)
 
     def rows():
-        yield "quasi-Newton", _path(case, 2)[-1]
+        yield "quasi-Newton", _path(case, 2.5)[-1]
         for _NewtonSearch.inner, steps in ((5, 2), (15, 1)):
             with mock.patch.multiple(iterations, Search=_NewtonSearch, STEPS=steps):
-                yield f"Gauss-Newton, {_NewtonSearch.inner} inner iterations", _path(case, 2)[-1]
+                yield f"Gauss-Newton, {_NewtonSearch.inner} inner iterations", _path(case, 2.5)[-1]
 
     return table(["optimiser", "rms", "time"], ((name, f"{rms:.3g}", f"{s:.0f} s") for name, (rms, _, s) in rows()))
 

@@ -148,12 +148,11 @@ def test_the_command_writes_its_results_and_names_stay_text(tmp_path, more):
 
 
 @pytest.mark.slow
-def test_the_example_finds_the_top_of_its_dike_and_the_side_that_it_dips_to(tmp_path):
+def test_the_example_finds_both_ends_of_its_dike(tmp_path):
     assert cli.main(["run", "--example", "airborne-dike", "--output", str(tmp_path)]) == 0
     folder = tmp_path / "airborne-dike/case-results"
     assert json.loads((folder / "inversion.json").read_text())["rms"] < 1.3
     x, y, _, depth, rho, _ = np.loadtxt(folder / "cells.csv", delimiter=",", skiprows=1).T
-    shallow, deep = (np.average(x, weights=(abs(y) < 100) * (abs(depth - d) < 12) / rho**3) for d in (35, 80))
-    # The dike's middle is at x = 15 and 60 m there. A smooth model spreads it sideways at depth.
-    assert abs(shallow - 15) < 20
-    assert 40 < deep < 60 + 80 / 2
+    # The dike runs from x = 0 at 20 m down to x = 100 at 120 m. Its currents flow along those two edges.
+    top, bottom = (np.average(x, weights=(abs(y) < 100) * part / rho**3) for part in (depth < 45, depth > 85))
+    assert (top, bottom) == pytest.approx((0, 100), abs=20)
