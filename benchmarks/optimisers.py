@@ -32,7 +32,7 @@ _MODEM_SETTINGS = "10", "1e-5"
 class _NewtonSearch(Search):
     """The same objective, smoothing and line search, with directions from conjugate gradients."""
 
-    inner, pairs = 0, (None,)
+    inner, pairs = 5, (None,)
 
     def step(self, curvature):
         return super().step(self)
@@ -88,9 +88,8 @@ def gauss_newton(data):
 
     def rows():
         yield "quasi-Newton", _path(case, 2.5)[-1]
-        for _NewtonSearch.inner, steps in ((5, 2), (15, 1)):
-            with mock.patch.multiple(iterations, Search=_NewtonSearch, STEPS=steps):
-                yield f"Gauss-Newton, {_NewtonSearch.inner} inner iterations", _path(case, 2.5)[-1]
+        with mock.patch.multiple(iterations, Search=_NewtonSearch, STEPS=2):
+            yield f"Gauss-Newton, {_NewtonSearch.inner} inner iterations", _path(case, 2.5)[-1]
 
     return table(["optimiser", "rms", "time"], ((name, f"{rms:.3g}", f"{s:.0f} s") for name, (rms, _, s) in rows()))
 

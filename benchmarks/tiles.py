@@ -23,10 +23,10 @@ def _complex(data: np.ndarray) -> np.ndarray:
 
 
 def _divided(nodes: np.ndarray, centre: float, width: float, growth: float, reach: float) -> np.ndarray:
-    """The model's cells within reach, each cut in equal parts no wider than the distance allows."""
+    """The model's cells within reach, each cut in equal parts of `width`, or of `growth` times their distance."""
     nodes = nodes[max(np.searchsorted(nodes, centre - reach) - 1, 0) : np.searchsorted(nodes, centre + reach) + 1]
     gaps = np.maximum(np.maximum(nodes[:-1] - centre, centre - nodes[1:]), 0)
-    counts = np.ceil(np.diff(nodes) / np.maximum(width, growth * gaps) - 1e-9).astype(int)
+    counts = np.ceil(np.diff(nodes) / np.maximum(width, np.where(gaps < 250, growth, 0.25) * gaps) - 1e-9).astype(int)
     return np.r_[np.concatenate([np.linspace(*nodes[n : n + 2], c, False) for n, c in enumerate(counts)]), nodes[-1]]
 
 
@@ -56,18 +56,21 @@ def accuracy(data):
 
     def rows():
         for dip, seed in ((45, 2), (90, 3)):
-            case = airborne_dike(50, dip, seed)
-            tiled = emplug.TiledSimulation(emplug.FDEMSimulation(**case.inputs))
-            found, estimate = _complex(tiled.dpred(case.sigma)), tiled.report.error_estimate
-            peak = int(abs(found[:, 0] / _complex(tiled.dpred(case.background))[:, 0]).argmax())
+            case, found = airborne_dike(50, dip, seed), []
+            for upscaler in ("geometric", "arithmetic", "series-parallel"):
+                tiled = emplug.TiledSimulation(emplug.FDEMSimulation(**case.inputs), upscaler=upscaler)
+                found.insert(0, _complex(tiled.dpred(case.sigma)))
+            estimate = tiled.report.error_estimate
+            peak = int(abs(found[0][:, 0] / _complex(tiled.dpred(case.background))[:, 0]).argmax())
             for n in (peak, peak + 3):
                 (coarse, _), (fine, cells) = (_converged(case, n, width) for width in (10, 5))
                 exact = fine + (fine - coarse) / 3
-                errors = (abs(own / exact - 1).max() for own in (found[n], fine))
-                parts = abs(found[n].view(float) / exact.view(float) - 1).max()
+                errors = (abs(own / exact - 1).max() for own in (fine, *(one[n] for one in found)))
+                parts = abs(found[0][n].view(float) / exact.view(float) - 1).max()
                 yield dip, n, f"{cells:,}", *(f"{100 * e:.2g} %" for e in (*errors, parts, estimate))
 
-    table(["dip", "sounding", "cells", "tiles", "cells of 5 m", "tiles, either part", "own estimate"], rows())
+    header = ["cells of 5 m", "tiles", "with arithmetic", "with geometric", "tiles, either part", "own estimate"]
+    table(["dip", "sounding", "cells", *header], rows())
 
 
 def _tiled(case: Case, solve_tolerance: float | None = None) -> str:
@@ -109,7 +112,7 @@ def simpeg(data):
     spread = measure(_on_cells, partial(airborne_dike, 400), 1, partial(airborne_dike, 4))
     rows += [("the same, and every row on the model's cells", spread, 400)]
     each = (
-        (name, f"{1e3 * run.seconds / n:.3g} ms", f"{run.gib:.2f} GiB", f"{run.seconds / n / (ours.seconds / 400):.3g}")
+        (name, f"{1e3 * run.seconds / n:.0f} ms", f"{run.gib:.2f} GiB", f"{run.seconds / n / (ours.seconds / 400):.3g}")
         for name, run, n in rows
     )
     table(["code", "for each sounding", "memory", "times emplug's"], each)

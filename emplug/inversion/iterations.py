@@ -34,6 +34,9 @@ _OF_RESIDUAL, _LOOSEST = 0.03, 0.02
 class Iterations:
     """Moves a state towards the `target`. `weight` multiplies the first weight of the regularisation."""
 
+    # The least that the weight over the rms may be: at first, and ever.
+    _first_factor = _least_factor = 0.0
+
     def __init__(
         self, simulation: Any, parameters: FreeParameters, misfit: Misfit, target: float, weight: float
     ) -> None:
@@ -133,7 +136,7 @@ class Iterations:
             simulation, self._parameters, self._misfit, state.parameters, state.predicted, threshold, weight
         )
         if np.isnan(state.factor):
-            state.factor = self._weight * _FIRST_WEIGHT * (search.steepness() or 1) / level
+            state.factor = self._weight * max(_FIRST_WEIGHT * (search.steepness() or 1) / level, self._first_factor)
             search.reweigh(state.factor * level)
         return search
 
@@ -155,7 +158,7 @@ class Iterations:
 
     def _cool(self, state: InversionState, holds: bool, before: float, after: float) -> None:
         if holds and after > _SLOW * before:
-            state.factor /= _COOLING
+            state.factor = max(state.factor / _COOLING, self._weight * self._least_factor)
 
 
 def _loosen(simulation: Any, tolerance: float | None) -> None:

@@ -46,6 +46,9 @@ class Linearised:
 class LinearisedIterations(Iterations):
     """The steps are taken on `Linearised`. Fewer are taken after an iteration that the simulation did not bear out."""
 
+    # A weight of one expects changes by about a factor of e. Far below that, the model fits drift with wild values.
+    _first_factor, _least_factor = 1.0, 0.1
+
     def begin(self, cheaper: bool) -> InversionState:
         state = super().begin(True)
         state.steps = _MOST_STEPS // 2
