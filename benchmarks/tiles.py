@@ -51,11 +51,11 @@ def _converged(case: Case, n: int, width: float) -> tuple[np.ndarray, int]:
     ], mesh.n_cells
 
 
-def accuracy(data):
+def accuracy(data, earths=((45, 2),)):
     """Soundings over the dike, against the ordinary simulation on cells of 10 and 5 m, extrapolated."""
 
     def rows():
-        for dip, seed in ((45, 2), (90, 3)):
+        for dip, seed in earths:
             case, found = airborne_dike(50, dip, seed), []
             for upscaler in ("geometric", "arithmetic", "series-parallel"):
                 tiled = emplug.TiledSimulation(emplug.FDEMSimulation(**case.inputs), upscaler=upscaler)
