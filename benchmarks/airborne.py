@@ -126,7 +126,7 @@ def _measured(name: str, path: Path, system: dict, inversion: str) -> None:
 
 
 def tellus(data):
-    """11,456 wing-tip soundings at four frequencies, with errors of 5 % and a floor from the high ones; four iterations."""
+    """Four iterations on 11,456 wing-tip soundings, with errors of 5 % and a floor from the high ones."""
     if data is None:
         return print("Skipped: it needs --data.")
     return _measured("tellus", data / "tellus/st_gormans.xyz", TELLUS, "relative_error = 0.05\nmax_iterations = 4")

@@ -1,6 +1,7 @@
 """Two plane waves over layers, as the primary field of a frequency-domain simulation."""
 
 import warnings
+from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,7 +9,7 @@ from discretize import TensorMesh
 from discretize.base import BaseMesh
 from scipy.constants import mu_0
 from simpeg.electromagnetics.frequency_domain.sources import BaseFDEMSrc
-from simpeg.electromagnetics.natural_source.utils.solutions_1d import get1DEfields
+from simpeg.electromagnetics.natural_source.sources import PlanewaveXYPrimary
 from simpeg.utils import PerformanceWarning
 
 from emplug import simpeg_private
@@ -83,11 +84,9 @@ class PlaneWaveLayers(Background):
         return f"layers {self._origin}"
 
     def on_edges(self, source: Any) -> np.ndarray:
-        mesh, wave = self._mesh, self._discrete_wave(source.frequency)
+        mesh, wave = self._mesh, self._discrete_wave(source.frequency)[source.axis]
         field, counts = np.zeros(mesh.n_edges, complex), mesh.n_edges_per_direction
         own = field[source.axis * counts[0] :][: counts[source.axis]]
-        # SimPEG's first polarisation points along -x.
-        wave = wave * (2 * source.axis - 1)
         if isinstance(mesh, TensorMesh):
             own.reshape(len(wave), -1)[:] = wave[:, None]
         else:
@@ -99,12 +98,14 @@ class PlaneWaveLayers(Background):
         return self._mesh.nodes_z[:-1] + self._mesh.h[2] / 2
 
     def _discrete_wave(self, frequency: float) -> np.ndarray:
-        """E at each level of nodes."""
+        """E of each polarisation at each level of nodes, from SimPEG's own source, whose wave varies by version."""
         if frequency not in self._waves:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore", PerformanceWarning)
-                column = TensorMesh([self._mesh.h[2]], self._mesh.origin[2:])
-                self._waves[frequency] = get1DEfields(column, self.profile, frequency)
+                column = TensorMesh([[1], [1], self._mesh.h[2]], [0, 0, self._mesh.origin[2]])
+                both = PlanewaveXYPrimary([], frequency, self.profile).ePrimary(SimpleNamespace(mesh=column))
+                count = column.n_edges_x
+                self._waves[frequency] = np.array([both[:count:2, 0], both[count : 2 * count : 2, 1]])
         if not np.isfinite(self._waves[frequency]).all():
             raise InputError(f"The plane wave overflows at {frequency:g} Hz. Use a shallower mesh for that frequency.")
         return self._waves[frequency]
