@@ -10,6 +10,7 @@ import numpy as np
 from scipy.constants import mu_0
 
 from emplug.numerics.air import is_air
+from emplug.numerics.cells import cells_along
 from emplug.numerics.eddy.compiled import kernel
 
 # The first cells' width and thickness as shares of the footprint, and their thickness as a share of the skin depth.
@@ -103,10 +104,7 @@ def _profile(model: tuple[np.ndarray, ...], sigma: np.ndarray, need: Footprint) 
     depths = np.r_[np.maximum(need.level - model[2][top:0:-1], 0), max(need.level - model[2][0], 0) + 10 * _FURTHEST]
     # Five by five columns, which spread out with depth.
     spread = np.linspace(-1, 1, 5) * (need.size + depths[:-1, None])
-    x, y = (
-        (np.searchsorted(model[axis], need.box[:, axis].mean() + spread) - 1).clip(0, len(model[axis]) - 2)
-        for axis in range(2)
-    )
+    x, y = (cells_along(model[axis], need.box[:, axis].mean() + spread) for axis in range(2))
     values = sigma[np.arange(top - 1, -1, -1)[:, None, None], y[:, :, None], x[:, None, :]]
     ground = ~is_air(values)
     counts, logs = np.maximum(ground.sum(axis=(1, 2)), 1), np.log(values)

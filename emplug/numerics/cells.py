@@ -1,5 +1,7 @@
 """Find cells without the tables that discretize builds and keeps for a whole tensor mesh."""
 
+from typing import Literal
+
 import numpy as np
 from discretize import TensorMesh
 from discretize.base import BaseMesh
@@ -22,3 +24,8 @@ def floors_and_roofs(mesh: BaseMesh, cells: np.ndarray) -> tuple[np.ndarray, np.
         return tuple(np.reshape([mesh[int(cell)].bounds[4:] for cell in cells], (-1, 2)).T)
     layers = cells // (mesh.shape_cells[0] * mesh.shape_cells[1])
     return mesh.nodes_z[layers], mesh.nodes_z[layers + 1]
+
+
+def cells_along(nodes: np.ndarray, places: np.ndarray, side: Literal["left", "right"] = "left") -> np.ndarray:
+    """The cell of one axis that holds each place, or the outermost. On a node it is the one on that `side`."""
+    return (np.searchsorted(nodes, places, side) - 1).clip(0, len(nodes) - 2)

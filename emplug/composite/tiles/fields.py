@@ -11,7 +11,7 @@ from tqdm import tqdm
 from emplug.composite.tiles.ground import Change, Ground
 from emplug.composite.tiles.sounding_tile import SoundingTile
 from emplug.composite.tiles.storage import Shelf
-from emplug.composite.tiles.tile import Task, Tile, TileAnswer
+from emplug.composite.tiles.tile import Derivative, Task, Tile, TileAnswer
 from emplug.engine.jacobian import RowBlock
 from emplug.errors import InputError
 from emplug.runtime import threads
@@ -102,7 +102,8 @@ class TiledFields:
             yield from each_tile(lambda job: self._block(job[0][0], job[0][1], job[1], matrix), some, self._tiles)
 
     def _block(self, n: int, first: int, gradient: Change, matrix: sp.csr_array | None) -> RowBlock:
-        data, derivative = self._tiles[n].data, self._answers[n].derivative
+        data = self._tiles[n].data
+        derivative: Derivative = self._answers[n].derivative
         own, cells = (
             np.arange(len(data))[first : first + _BLOCK_ROWS],
             self._grid.cells(derivative.box, len(gradient.sigma)),

@@ -16,6 +16,7 @@ from emplug.design.earth import Earth
 from emplug.design.meshes import design_mesh
 from emplug.errors import InputError
 from emplug.numerics.air import is_air
+from emplug.numerics.cells import cells_along
 from emplug.survey import shapes
 from emplug.survey.stage import has_gates, staged
 
@@ -167,7 +168,7 @@ class _Products(NamedTuple):
 
 def _column(ground: Ground, points: np.ndarray) -> Earth:
     """The layers under the points, each with the geometric mean of its ground."""
-    x, y = ((np.searchsorted(n, points[:, a]) - 1).clip(0, len(n) - 2) for a, n in enumerate(ground.nodes[:2]))
+    x, y = (cells_along(n, points[:, a]) for a, n in enumerate(ground.nodes[:2]))
     solid = ground.solid[:, y, x]
     means = np.exp(ground.logs[:, y, x].sum(axis=1) / np.maximum(solid.sum(axis=1), 1))
     tops, values = list[float](), list[float]()

@@ -14,6 +14,7 @@ from emplug.errors import InputError
 from emplug.interfaces.upscaler import Upscaler
 from emplug.numerics import tensors
 from emplug.numerics.air import is_air
+from emplug.numerics.cells import cells_along
 from emplug.numerics.overlaps import volume_shares
 
 _MOST_CELLS = 40_000_000
@@ -87,7 +88,7 @@ class Ground:
     def level(self, points: np.ndarray) -> np.ndarray:
         """The ground under points. On a step, that is its foot."""
         x, y = (
-            [(np.searchsorted(nodes, points[:, axis], side) - 1).clip(0, len(nodes) - 2) for side in ("left", "right")]
+            [cells_along(nodes, points[:, axis]), cells_along(nodes, points[:, axis], "right")]
             for axis, nodes in enumerate(self.nodes[:2])
         )
         return np.min([self.surface[j, i] for j in y for i in x], axis=0)

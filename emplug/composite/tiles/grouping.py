@@ -8,6 +8,7 @@ from scipy.constants import mu_0
 from emplug.composite.tiles.ground import Ground
 from emplug.composite.tiles.sounding_tile import Readings, SoundingTile
 from emplug.composite.tiles.soundings import CoilPair, bands_of
+from emplug.numerics.cells import cells_along
 from emplug.runtime import threads
 from emplug.survey.inductive import InductiveSurvey
 
@@ -41,7 +42,7 @@ def sounding_tiles(
 
 def _top_conductivity(ground: Ground, centres: np.ndarray, levels: np.ndarray) -> np.ndarray:
     places = [*centres.T, levels - 1e-9 * np.ptp(ground.nodes[2])]
-    x, y, z = ((np.searchsorted(n, own) - 1).clip(0, len(n) - 2) for n, own in zip(ground.nodes, places, strict=True))
+    x, y, z = map(cells_along, ground.nodes, places)
     return ground.horizontal[z, y, x]
 
 

@@ -23,7 +23,7 @@ from emplug.errors import InputError, InsufficientMemoryError
 from emplug.interfaces.registry import resolve
 from emplug.interfaces.upscaler import Upscaler
 from emplug.numerics.materials import Materials
-from emplug.runtime.memory import free_memory, parse_bytes
+from emplug.runtime.memory import free_memory
 from emplug.runtime.report import Report
 from emplug.simpeg_private import active_maps
 from emplug.survey import shapes
@@ -178,13 +178,14 @@ class TiledSimulation(BaseSimulation):
 
     def key(self) -> Hashable:
         """As `FDEMSimulation.key`. Meshes for a far model may be new, so its data repeat only within the tolerance."""
-        return self._current_planner().demand.key, fixed_inputs(self.simulation), *map(id, self._maps())
+        return self._key_of(self._current_planner())
 
     def settle(self, m: Any = None) -> None:
         """Design the meshes for the model `m`, unless those of a near model serve."""
         self._set(m)
-        if self._last is None or not self._is_last(self._signature(), False):
-            self._planned()
+        planner = self._current_planner()
+        if not self._is_last(self._signature(planner), False):
+            self._planned(planner)
 
     def split(self, count: int) -> list[list[int]]:
         """Part the sources into so many groups of neighbours, for `DistributedSimulation`. Call `settle` first."""
@@ -219,7 +220,7 @@ class TiledSimulation(BaseSimulation):
             The largest estimated relative error of a datum.
         """
         self._set(m)
-        plan, ground, _ = self._planned()
+        plan, ground, _ = self._planned(self._current_planner())
         task = Task(ground, self.upscaler, 1e-3, self._raised(), None)
         answers = solve_tiles(plan.tiles, task, self.progress)
         self.report.error_estimate = error = self._error(plan, answers, task, refine=False)
@@ -243,19 +244,22 @@ class TiledSimulation(BaseSimulation):
             self._planner = Planner(demand)
         return self._planner
 
-    def _signature(self) -> tuple:
-        return self.key(), self._maps(), None if self.model is None else self.model.tobytes()
+    def _key_of(self, planner: Planner) -> Hashable:
+        return planner.demand.key, fixed_inputs(self.simulation), *map(id, self._maps())
+
+    def _signature(self, planner: Planner) -> tuple:
+        return self._key_of(planner), self._maps(), None if self.model is None else self.model.tobytes()
 
     def _is_last(self, signature: tuple, rows: bool) -> bool:
         if self._last is None or (rows and self._last[1].shelf is None):
             return False
         return self._last[0][0] == signature and (self._last[0][1] or 0) <= (self.solve_tolerance or 0)
 
-    def _planned(self) -> tuple[TilePlan, Ground, Materials]:
+    def _planned(self, planner: Planner) -> tuple[TilePlan, Ground, Materials]:
         if self._grid is None or self._grid.mesh is not self.simulation.mesh:
             self._grid = ModelGrid(self.simulation.mesh)
         materials = read_materials(self.simulation, None if self.model is None else self.model.copy())
-        return *self._current_planner().plan(self.simulation, self._grid, materials), materials
+        return *planner.plan(self.simulation, self._grid, materials), materials
 
     def _with_rows(self, m: Any, f: Any) -> TiledFields:
         if not self.simulation.needs_model:
@@ -264,11 +268,12 @@ class TiledSimulation(BaseSimulation):
 
     def _solved(self, m: Any, rows: bool) -> TiledFields:
         self._set(m)
-        if self._is_last(signature := self._signature(), rows):
+        planner = self._current_planner()
+        if self._is_last(signature := self._signature(planner), rows):
             return self._last[1]  # type: ignore[index]
         self._last, report = None, Report()
         with report.stage("meshes"):
-            plan, ground, materials = self._planned()
+            plan, ground, materials = self._planned(planner)
         task = Task(ground, self.upscaler, self.solve_tolerance, self._raised(), self._shelf() if rows else None)
         with report.stage("tiles"):
             answers = solve_tiles(plan.tiles, task, self.progress)
@@ -286,7 +291,7 @@ class TiledSimulation(BaseSimulation):
     def _shelf(self) -> Any:
         wanted = self.simulation.memory_budget
         if self._budget is None or (wanted is not None and wanted != self._budget.limit):
-            self._budget = Budget(min(free_memory() / 2, 2**32) if wanted is None else parse_bytes(wanted))
+            self._budget = Budget(min(free_memory() / 2, 2**32) if wanted is None else wanted)
         return self._budget.shelf()
 
     def _error(self, plan: TilePlan, answers: list[TileAnswer], task: Task, refine: bool) -> float:
